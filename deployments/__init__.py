@@ -1,0 +1,1 @@
+"""Schedules and event triggers."""

@@ -1,0 +1,1 @@
+"""Satellite archives in, a glacier database out."""

@@ -1,0 +1,1 @@
+"""Content-keyed rasters on any fsspec URL."""

@@ -1,0 +1,1 @@
+"""The glacier database: models, migrations, queries and lineage."""

@@ -1,0 +1,1 @@
+"""Users' tables and vector files, in and out."""

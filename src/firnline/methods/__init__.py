@@ -1,0 +1,1 @@
+"""The science: arrays and geometries in and out, no input or output."""

@@ -1,0 +1,1 @@
+"""Calving fronts on strips."""

@@ -1,0 +1,1 @@
+"""One module a product family: files in, a calibrated lazy scene out."""

@@ -1,0 +1,1 @@
+"""Scenes with known truth, for the demos and the tests."""
