@@ -1,0 +1,61 @@
+"""Dates as people and spreadsheets write them. A time without a zone is UTC."""
+
+import re
+from collections.abc import Iterable
+from datetime import UTC, datetime
+
+from dateutil import parser
+
+_YEAR_FIRST = re.compile(r"\d{4}([-/. ]\d{1,2}[-/. ]\d{1,2}|\d{4})(?!\d)")
+_YEAR_LAST = re.compile(r"(\d{1,2})[-/. ]+(\d{1,2})[-/. ]+\d{4}(?!\d)")
+_IN_NAME = re.compile(r"(?<!\d)((?:19|20)\d\d)([-_]?)(\d\d)\2(\d\d)(?:T(\d\d)(\d\d)(\d\d))?(?!\d)")
+
+
+def day_comes_first(texts: Iterable[str]) -> bool | None:
+    """Which order a column's dates like 13/02/2020 prove. None if none does, or they disagree."""
+    pairs = [(int(m[1]), int(m[2])) for text in texts if (m := _YEAR_LAST.match(text.strip()))]
+    day_first, month_first = any(a > 12 for a, _ in pairs), any(b > 12 for _, b in pairs)
+    return day_first if day_first != month_first else None
+
+
+def parse_date(text: str, day_first: bool | None = None) -> datetime:
+    """Raises `ValueError` with the cause, rather than guess an order, a century or a missing part."""
+    text = text.strip()
+    if numeric := _YEAR_LAST.match(text):
+        first, second = int(numeric[1]), int(numeric[2])
+        if day_first is None and first != second and max(first, second) <= 12:
+            raise ValueError(f"{text!r} could be day/month or month/day; write it as YYYY-MM-DD")
+        day_first = first > 12 if day_first is None else day_first
+    elif _YEAR_FIRST.match(text) or (re.search("[A-Za-z]{3}", text) and re.search(r"\d{4}", text)):
+        day_first = False
+    else:
+        raise ValueError(f"{text!r} is not a full date; write it as YYYY-MM-DD")
+    try:
+        # Two different defaults show whether the parser had to fill in a part.
+        one, other = (
+            parser.parse(text, dayfirst=day_first, default=datetime(2000 + n, n, n), tzinfos=_zone)  # noqa: DTZ001
+            for n in (1, 3)
+        )
+    except (ValueError, OverflowError):
+        raise ValueError(f"{text!r} is not a date; write it as YYYY-MM-DD") from None
+    if one != other or not 1800 <= one.year <= 2200:
+        raise ValueError(f"{text!r} is not a full date; write it as YYYY-MM-DD")
+    return one.astimezone(UTC) if one.tzinfo else one.replace(tzinfo=UTC)
+
+
+def date_in_name(name: str) -> datetime | None:
+    """The date in a file name, written year first. None if there is none, or several that differ."""
+    dates = []
+    for match in _IN_NAME.finditer(name):
+        year, month, day, hour, minute, second = (int(part or 0) for part in match.group(1, 3, 4, 5, 6, 7))
+        try:
+            dates.append(datetime(year, month, day, hour, minute, second, tzinfo=UTC))
+        except ValueError:
+            continue
+    return dates[0] if len({date.date() for date in dates}) == 1 else None
+
+
+def _zone(name: str | None, offset_s: int | None) -> int | None:
+    if name and offset_s is None:
+        raise ValueError(name)  # abbreviations such as CST name several zones
+    return offset_s

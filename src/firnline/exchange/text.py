@@ -1,0 +1,57 @@
+"""Decodes the text files that people save."""
+
+import codecs
+import logging
+from pathlib import Path
+
+from firnline.errors import InputError
+from firnline.storage import filesystem, is_remote, redact
+
+logger = logging.getLogger(__name__)
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: str | Path, max_bytes: int) -> str:
+    """A file's text with Unix line ends, from UTF-8, UTF-16 or, with a warning, Windows-1252."""
+    name = redact(str(path))
+    try:
+        if is_remote(str(path)):
+            fs, remote = filesystem(str(path))
+            file = fs.open(remote, "rb")
+        else:
+            file = Path(path).open("rb")  # noqa: SIM115
+        with file:
+            data = file.read(max_bytes + 1)
+    except FileNotFoundError:
+        raise InputError(f"{name}: no such file") from None
+    except OSError as error:
+        raise InputError(f"{name}: {error.strerror or redact(str(error))}") from error
+    if len(data) > max_bytes:
+        raise InputError(f"{name}: larger than the limit of {max_bytes / 1e6:g} MB; split it")
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise InputError(f"{name}: a workbook or archive, not text; save it as CSV")
+    text = _decode(data, name)
+    if "\0" in text:
+        raise InputError(f"{name}: not a text file")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").strip("\ufeff\x1a")
+
+
+def _decode(data: bytes, name: str) -> str:
+    encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and data[:200].count(0) > len(data[:200]) / 3:
+        encoding = "utf-16-be" if data[:200:2].count(0) > data[1:200:2].count(0) else "utf-16-le"
+    try:
+        return data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        if encoding != "utf-8":
+            raise InputError(f"{name}, line {line}: not valid {encoding}; save it as UTF-8") from None
+        logger.warning("%s, line %d: not UTF-8, so read as Windows-1252; check accented names", name, line)
+        return data.decode("cp1252", errors="replace")

@@ -1,0 +1,71 @@
+"""Local ground frames, and fast transforms out of them."""
+
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+import shapely
+from pyproj import Transformer
+from shapely.geometry.base import BaseGeometry
+
+from firnline.methods.arrays import Floats
+
+WGS84 = "EPSG:4326"
+
+_FIT_POINTS = 12
+_POWERS = [(i, j) for i in range(4) for j in range(4 - i)]
+
+
+@lru_cache(maxsize=512)
+def transformer(source: str, target: str) -> Transformer:
+    """A transformer that takes and gives x (or longitude) first."""
+    return Transformer.from_crs(source, target, always_xy=True)
+
+
+def reproject(geometry: BaseGeometry, source: str, target: str) -> BaseGeometry:
+    return shapely.transform(geometry, transformer(source, target).transform, interleaved=False)
+
+
+def local_crs(geometry: BaseGeometry) -> str:
+    """A conformal frame in ground metres centred on a WGS 84 geometry. Scale is within 0.01% for 125 km."""
+    lon, lat = np.radians(shapely.get_coordinates(geometry)).T
+    # Averaged as vectors, so that the antimeridian and the poles are no special case.
+    x, y, z = (np.cos(lat) * np.cos(lon)).mean(), (np.cos(lat) * np.sin(lon)).mean(), np.sin(lat).mean()
+    lon_0, lat_0 = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])
+    return f"+proj=sterea +lat_0={lat_0:.3f} +lon_0={lon_0:.3f} +k=1 +datum=WGS84 +units=m +no_defs"
+
+
+def apply_smooth(
+    function: Callable[[Floats, Floats], tuple[Floats, Floats]], x: Floats, y: Floats, tolerance: float
+) -> tuple[Floats, Floats]:
+    """`function(x, y)` to within `tolerance`, through a cubic fitted on a lattice.
+
+    A map projection costs about a microsecond a point and the cubic a thirtieth of that. Where the fit
+    misses (a pole, a seam), every point goes through `function`.
+    """
+    if x.size < 4 * _FIT_POINTS**2:
+        return function(x, y)
+    (x0, x1), (y0, y1) = (x.min(), x.max() + 1e-6), (y.min(), y.max() + 1e-6)
+    u, v = (a.ravel() for a in np.meshgrid(*[np.linspace(0, 1, _FIT_POINTS)] * 2))
+    exact = np.column_stack(function(x0 + u * (x1 - x0), y0 + v * (y1 - y0)))
+    if not np.isfinite(exact).all():
+        return function(x, y)
+    terms = np.column_stack([u**i * v**j for i, j in _POWERS])
+    fitted = np.linalg.lstsq(terms, exact, rcond=None)[0]
+    if np.abs(terms @ fitted - exact).max() > tolerance:
+        return function(x, y)
+    u, v = (x - x0) / (x1 - x0), (y - y0) / (y1 - y0)
+    first, second = (
+        c[0] + v * (c[1] + v * (c[2] + v * c[3]))
+        + u * (c[4] + v * (c[5] + v * c[6]) + u * (c[7] + v * c[8] + u * c[9]))
+        for c in fitted.T
+    )  # fmt: skip
+    return first, second
+
+
+def true_north_deg(crs: str, x: float, y: float) -> float:
+    """The direction of true north at a point, clockwise from the grid's y axis."""
+    lon, lat = transformer(crs, WGS84).transform(x, y)
+    step = -1e-4 if lat > 0 else 1e-4  # towards the equator, so that it never passes a pole
+    x1, y1 = transformer(WGS84, crs).transform(lon, lat + step)
+    return float(np.degrees(np.arctan2((x1 - x) / step, (y1 - y) / step)))

@@ -1,0 +1,115 @@
+"""The interface that every product family fills."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, Literal
+
+import shapely
+import xarray as xr
+from pydantic import AwareDatetime, BaseModel, ConfigDict, field_serializer, field_validator
+from shapely.geometry.base import BaseGeometry
+
+from firnline.geometry.grid import Grid
+from firnline.records import Dem
+
+Kind = Literal["sar", "optical"]
+StoredUnits = Literal["dn", "db", "power", "amplitude", "reflectance"]
+OrbitPass = Literal["ascending", "descending"]
+
+POLARISATIONS = ("hh", "vv", "hv", "vh")
+OPTICAL_BANDS = ("coastal", "blue", "green", "red", "nir", "nir08", "swir16", "swir22", "cirrus", "pan")
+UNNAMED_BAND = "grey"
+
+
+class SceneRef(BaseModel):
+    """Where a scene is, and what its user or catalogue says that the files may not."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    uri: str
+    scene_id: str | None = None
+    glacier_id: str | None = None
+    """Use the scene for this glacier only."""
+    acquired: AwareDatetime | None = None
+    platform: str | None = None
+    kind: Kind | None = None
+    units: StoredUnits | None = None
+    bands: tuple[str, ...] | None = None
+    crs: str | None = None
+    scale: float | None = None
+    """Stored value × scale = value in `units`."""
+    orbit_pass: OrbitPass | None = None
+    track: int | None = None
+    incidence_deg: float | None = None
+    reader: str | None = None
+    """The family to read it with, where discovery already knows."""
+    extra: dict[str, Any] = {}
+    """JSON for that reader, such as a STAC item. It is stored, so it holds no secret."""
+
+
+class SceneInfo(BaseModel):
+    """What is known of a scene without reading its pixels."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", arbitrary_types_allowed=True)
+
+    scene_id: str
+    reader: str
+    reader_version: int = 1
+    """Raised by hand when the reader gives other pixels."""
+    platform: str
+    """Lower case: "sentinel-1a", "landsat-8", "ers-2"."""
+    kind: Kind
+    acquired: AwareDatetime
+    bands: tuple[str, ...]
+    units: Literal["dn", "db", "reflectance"]
+    """Of what `Scene.sample` gives. "dn" is uncalibrated."""
+    footprint: BaseGeometry
+    """WGS 84, cut at the antimeridian."""
+    pixel_m: float
+    level: str | None = None
+    """"toa" or "surface" for reflectance; "sigma0" or "gamma0" for radar."""
+    radar_band: Literal["L", "C", "X"] | None = None
+    orbit_pass: OrbitPass | None = None
+    track: int | None = None
+    incidence_deg: float | None = None
+    sun_azimuth_deg: float | None = None
+    """Clockwise from true north."""
+    sun_elevation_deg: float | None = None
+    cloud_cover: float | None = None
+    """From 0 to 1, as the product states it."""
+    geolocation_m: float | None = None
+    """One sigma of the product's own placement."""
+    needs_dem: bool = False
+    """The pixels are in radar geometry, so where they fall depends on the DEM."""
+    corrections: tuple[str, ...] = ()
+    """What the reader does to the stored values, for the lineage."""
+
+    @field_validator("footprint", mode="before")
+    @classmethod
+    def _from_wkt(cls, value: Any) -> Any:
+        return shapely.from_wkt(value) if isinstance(value, str) else value
+
+    @field_serializer("footprint", when_used="json")
+    def _to_wkt(self, value: BaseGeometry) -> str:
+        return shapely.to_wkt(value, rounding_precision=6)
+
+
+class Scene(ABC):
+    """A calibrated scene that reads pixels only when asked, and holds no file open between calls."""
+
+    info: SceneInfo
+
+    @abstractmethod
+    def sample(self, grid: Grid, bands: Sequence[str], dems: Sequence[Dem] = ()) -> xr.Dataset:
+        """The bands on the grid: float32 in `info.units`, NaN where there is no data.
+
+        Where the product has them, these layers come along: `incidence_deg`, and as shares from 0 to 1,
+        `saturated`, `cloud` and `cloud_shadow` (its own masks, which may call snow cloud).
+        `dems` matters only if `info.needs_dem`. Raises `InputError`, or `ServiceError` for a passing fault.
+        """
+
+
+def main_band(info: SceneInfo) -> str:
+    """The band in which fronts show best: co-polarised radar, or near infrared (Arigony-Neto 2006, 6.4)."""
+    order = POLARISATIONS if info.kind == "sar" else ("nir", "nir08", "red", "pan", "green", "blue")
+    return next((band for band in order if band in info.bands), info.bands[0])
