@@ -1,0 +1,38 @@
+PYTHON ?= python3
+VENV := .venv
+BIN := $(VENV)/bin
+SOURCE := build/source
+
+.PHONY: install demo test lint types bench constraints
+
+install: $(VENV)/installed
+
+$(VENV)/installed: pyproject.toml constraints.txt
+	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python --constraint constraints.txt --editable '.[dev]'
+	touch $@
+
+demo: install
+	$(BIN)/firnline demo
+
+test: install
+	$(BIN)/pytest $(ARGS)
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+
+# mypy and import-linter do not follow the package mapping, so they get the folders assembled.
+types: install
+	rm -rf $(SOURCE) && mkdir -p $(SOURCE)
+	cp -Rp src/firnline $(SOURCE)/ && cp -Rp flows tasks deployments $(SOURCE)/firnline/
+	PYTHONPATH=$(SOURCE) $(BIN)/lint-imports --no-cache
+	MYPYPATH=$(SOURCE) $(BIN)/mypy -p firnline
+
+bench: install
+	$(BIN)/python -m benchmarks.scenes
+
+constraints: install
+	$(BIN)/uv pip compile --quiet pyproject.toml --extra dev --universal --python-version 3.11 \
+		--no-header --no-annotate --output-file constraints.txt
