@@ -1,0 +1,1 @@
+"""Snow, ice and cloud over a whole glacier."""

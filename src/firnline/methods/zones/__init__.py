@@ -1,0 +1,1 @@
+"""Glacier zones along a strip, and the lines between them."""
