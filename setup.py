@@ -7,5 +7,5 @@ PREFECT_FOLDERS = ("flows", "tasks", "deployments")
 setup(
     packages=[*find_packages("src"), *(f"firnline.{name}" for name in PREFECT_FOLDERS)],
     package_dir={"firnline": "src/firnline"} | {f"firnline.{name}": name for name in PREFECT_FOLDERS},
-    package_data={"": ["py.typed", "*.onnx", "*.json", "*.geojson", "*.npz", "*.toml", "static/*"]},
+    package_data={"": ["py.typed", "*.onnx", "*.json", "*.geojson", "*.npz", "*.toml", "*.md", "static/*"]},
 )

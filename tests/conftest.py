@@ -1,7 +1,25 @@
+"""Fixtures that every test may use. Services are real, and listen on loopback only."""
+
+import json
 import os
+import uuid
+from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
+
+from firnline import flows  # noqa: F401  (turns telemetry off before any test imports Prefect)
+
+pytest_plugins = ["tests.services"]
+
+# No test may reach the services, credentials or profiles of whoever runs it.
+for name in list(os.environ):
+    if name.startswith(("FIRNLINE_", "PREFECT_API", "AWS_")) and not name.startswith(
+        ("FIRNLINE_REFERENCE_DATA", "FIRNLINE_TEST_")
+    ):
+        del os.environ[name]
+os.environ |= {"AWS_EC2_METADATA_DISABLED": "true", "CPL_AWS_AUTODETECT_EC2": "NO"}
+os.environ.setdefault("PREFECT_HOME", str(Path(__file__).parents[1] / "build" / "prefect"))
 
 
 @pytest.fixture(scope="session")
@@ -11,3 +29,72 @@ def reference_data():
     if not folder:
         pytest.skip("FIRNLINE_REFERENCE_DATA is not set")
     return Path(folder)
+
+
+@pytest.fixture
+def home(tmp_path, monkeypatch):
+    """An empty embedded home, with the test's own folder as the working directory."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("FIRNLINE_HOME", str(tmp_path / "home"))
+    return tmp_path / "home"
+
+
+@pytest.fixture
+def postgis_url(postgis):
+    """An empty PostGIS database."""
+    return postgis.create_database(f"test_{uuid.uuid4().hex}")
+
+
+@pytest.fixture(params=["geopackage", "postgis"])
+def database(request, home, monkeypatch):
+    """An empty glacier database of each kind, which commands run by the test use too."""
+    from firnline.database.connection import Database
+
+    location = str(home / "firnline.gpkg")
+    if request.param == "postgis":
+        location = request.getfixturevalue("postgis_url")
+        monkeypatch.setenv("FIRNLINE_DATABASE_URL", location)
+    with Database(location) as opened:
+        yield opened
+
+
+@pytest.fixture
+def orchestrated(home, prefect_api, dask_address, monkeypatch):
+    """Points flows at the Prefect API and Dask cluster that all tests share, so that a run takes a second."""
+    monkeypatch.setenv("PREFECT_API_URL", prefect_api)
+    monkeypatch.setenv("FIRNLINE_DASK_ADDRESS", dask_address)
+
+
+@dataclass
+class Outcome:
+    code: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        return json.loads(self.out)
+
+
+@pytest.fixture
+def firnline(home, capsys):
+    """Runs a command in this process, and checks its exit code."""
+    from firnline.cli import main
+
+    def command(*arguments, code=0):
+        capsys.readouterr()
+        outcome = Outcome(main([str(argument) for argument in arguments]), *capsys.readouterr())
+        assert outcome.code == code, outcome
+        return outcome
+
+    return command
+
+
+@pytest.fixture(scope="session")
+def small_archive(tmp_path_factory):
+    """Two simulated glaciers in four scenes, with their truth. Read only."""
+    from firnline.simulate.archive import write_archive
+
+    return write_archive(
+        tmp_path_factory.mktemp("archive"), glaciers=2, dates=4, pixel_m=30, damaged=False, cloud=0
+    )

@@ -1,0 +1,91 @@
+"""The main flow: scenes in, fronts and zone lines in the glacier database."""
+
+from collections.abc import Iterable, Iterator
+
+from prefect import flow
+
+from firnline.database.connection import Database
+from firnline.database.glaciers import load_glaciers
+from firnline.database.scenes import SceneRecord
+from firnline.database.verdicts import settle_all
+from firnline.errors import FirnlineError
+from firnline.flows.cluster import ClusterRunner, Finished, fan_out
+from firnline.flows.intake import Unreadable, find_scenes, register
+from firnline.flows.journal import Journal
+from firnline.flows.planning import Planner
+from firnline.flows.request import Request
+from firnline.parameters import load_parameters
+from firnline.progress import track
+from firnline.records import Finding
+from firnline.settings import load_settings
+from firnline.storage import redact
+from firnline.summary import Summary
+from firnline.tasks.job import SceneJob
+from firnline.tasks.scene import analyse_scene
+
+
+@flow(name="process-scenes", task_runner=ClusterRunner(), persist_result=False)
+def process_scenes(request: Request) -> Summary:
+    """Analyses whatever is new, failed or stale among the request's scenes."""
+    settings = load_settings()
+    parameters = load_parameters(settings.parameters_file, request.method)
+    with Database(settings.database) as database, Journal(database) as journal:
+        with database.read() as session:
+            glaciers = load_glaciers(session, request.glaciers)
+        entries = find_scenes(database, request, glaciers)
+        registered = track(register(database, entries, request.reprocessing), "Registering", len(entries))
+        scenes = _wanted(registered, request, journal.summary)
+
+        planner = Planner(database, glaciers, parameters, retry_failed=request.reprocessing)
+        jobs = _jobs(planner, track(scenes, "Analysing", len(scenes)), settings.cache, journal.summary)
+        for finished in fan_out(analyse_scene, jobs):
+            _store(journal, finished)
+
+        settle_all(database, parameters)
+        return journal.summary
+
+
+def _wanted(
+    registered: Iterable[SceneRecord | Unreadable], request: Request, summary: Summary
+) -> list[SceneRecord]:
+    scenes: dict[str, SceneRecord] = {}
+    for scene in registered:
+        if isinstance(scene, Unreadable):
+            summary.count(scene.scene_id, "failed", error=scene.error)
+        elif not request.wants(scene.info):
+            summary.count(scene.info.scene_id, "skipped", ["outside the dates or platforms asked for"])
+        else:
+            if scene.info.scene_id in scenes:
+                summary.count(scene.info.scene_id, "skipped", ["a second copy of another scene"])
+            scenes[scene.info.scene_id] = scene
+    return list(scenes.values())
+
+
+def _jobs(
+    planner: Planner, scenes: Iterable[SceneRecord], cache_url: str, summary: Summary
+) -> Iterator[SceneJob]:
+    for scene in scenes:
+        plan = planner.plan(scene)
+        planner.apply(plan)
+        if plan.work:
+            yield SceneJob(scene, plan.work, cache_url)
+        elif plan.error:
+            summary.count(scene.info.scene_id, "failed", error=plan.error)
+        elif plan.matched:
+            summary.count(scene.info.scene_id, "cached")
+        else:
+            summary.count(scene.info.scene_id, "skipped", ["the scene covers no glacier to analyse"])
+
+
+def _store(journal: Journal, finished: Finished[SceneJob]) -> None:
+    job, findings = finished.job, finished.value
+    if (error := finished.error) is not None:
+        cause = str(error) if isinstance(error, FirnlineError) else f"{type(error).__name__}: {error}"
+        findings = [Finding("failed", redact(cause), transient=True)] * len(job.work)
+    found = [(analysis, finding) for (_, analysis), finding in zip(job.work, findings, strict=True)]
+    journal.store(found, finished.task_run_id)
+    reasons = [f"{a.recipe.product}: {f.reason}" for a, f in found if f.outcome == "skipped"]
+    if failure := next((f for f in findings if f.outcome == "failed"), None):
+        journal.summary.count(job.scene_id, "failed", reasons, failure.reason)
+    else:
+        journal.summary.count(job.scene_id, "skipped" if len(reasons) == len(found) else "done", reasons)

@@ -1,0 +1,38 @@
+"""`firnline lineage`."""
+
+from collections.abc import Iterator
+from typing import Annotated, Any
+
+import typer
+
+from firnline.cli.shell import AsJson, new_app, open_database, print_json, printable
+
+app = new_app()
+
+
+@app.command()
+def lineage(
+    result_id: Annotated[int, typer.Argument(help="As `firnline export` writes it.")], as_json: AsJson = False
+) -> None:
+    """Show a result's analysis, parameters, code version, flow run, cached rasters and scene checksum."""
+    from firnline.database.lineage import lineage as walk
+
+    with open_database() as database, database.read() as session:
+        found = walk(session, result_id)
+    if as_json:
+        print_json(found)
+    else:
+        print("\n".join(map(printable, _outline(found))))
+
+
+def _outline(values: dict[str, Any], indent: str = "") -> Iterator[str]:
+    for name, value in values.items():
+        if value in (None, "", [], {}):
+            continue
+        groups = value if isinstance(value, list) else [value]
+        if isinstance(groups[0], dict):
+            for group in groups:
+                yield f"{indent}{name}"
+                yield from _outline(group, indent + "  ")
+        else:
+            yield f"{indent}{name}: {', '.join(map(str, groups))}"

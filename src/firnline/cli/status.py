@@ -1,0 +1,41 @@
+"""`firnline status`."""
+
+from firnline.cli.shell import AsJson, new_app, open_database, plural, print_json, printable
+
+app = new_app()
+
+MOST_LISTED = 10
+
+
+@app.command()
+def status(as_json: AsJson = False) -> None:
+    """Show what the database holds, what has failed, and how the last runs went."""
+    from firnline.database import runs
+    from firnline.summary import Summary
+
+    with open_database() as database, database.read() as session:
+        state = {"database": database.name} | runs.status(session)
+    if as_json:
+        print_json(state)
+        return
+    held = (
+        plural(state["glaciers"], "glacier"),
+        plural(state["dems"], "DEM"),
+        plural(state["scenes"], "scene"),
+    )
+    lines = [f"{state['database']}: {', '.join(held)}"]
+    for kind, counts in state["results"].items():
+        lines.append(f"  {kind}: " + ", ".join(f"{count} {name}" for name, count in counts.items()))
+    lines += [f"  no result ({count}×): {reason}" for reason, count in state["reasons"].items()][:MOST_LISTED]
+    lines += [f"  failed: {name}: {cause}" for name, cause in state["failures"].items()][:MOST_LISTED]
+    if len(state["failures"]) > MOST_LISTED:
+        lines.append(f"  and {len(state['failures']) - MOST_LISTED} more failed; --json lists them")
+    for age, run in enumerate(state["runs"]):
+        summary = Summary(**run["summary"])
+        title = f"{run['started_at'][:16].replace('T', ' ')} UTC, {run['flow']}, {run['status']}"
+        lines += (
+            ["", f"Last run: {title}", *summary.lines()]
+            if age == 0
+            else [f"Before: {title}: {summary.headline()}"]
+        )
+    print("\n".join(map(printable, lines)))

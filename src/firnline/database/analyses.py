@@ -1,0 +1,206 @@
+"""Stores analyses with their results and lineage."""
+
+import dataclasses
+import math
+from collections.abc import Collection
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cached_property
+from typing import Any
+
+from sqlalchemy import insert, select, update
+from sqlalchemy.orm import Session
+
+from firnline.cache.keys import content_key
+from firnline.database.dems import dem_version
+from firnline.database.glaciers import centerline_version, outline_version
+from firnline.database.models import (
+    AnalysisAncillaryRow,
+    AnalysisRasterRow,
+    AnalysisRow,
+    AncillaryRow,
+    CenterlineRow,
+    GlacierRow,
+    OutlineRow,
+    ParameterSetRow,
+    RasterRow,
+    ResultRow,
+    SceneRow,
+    now,
+)
+from firnline.database.scenes import SceneRecord
+from firnline.records import Ancillary, Finding, Glacier, Recipe, Result
+from firnline.storage import redact
+from firnline.version import code_version
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """A recipe with what it is applied to."""
+
+    recipe: Recipe
+    scene: SceneRecord | None = None
+    glacier: Glacier | None = None
+    """Holding only the geometry that the recipe uses, so that redrawing the other makes nothing stale."""
+    companions: tuple[SceneRecord, ...] = ()
+    """Other scenes that it reads, such as a winter reference."""
+    acquired: datetime | None = None
+    """For a result that comes without a scene."""
+
+    @cached_property
+    def key(self) -> str:
+        recipe, glacier = self.recipe, self.glacier
+        return content_key(
+            self.slot,
+            [recipe.method, recipe.version, recipe.parameters, recipe.model_version],
+            [dem_version(dem) for dem in recipe.dems],
+            [(file.kind, file.checksum) for file in recipe.ancillary],
+            [scene.version for scene in (self.scene, *self.companions) if scene],
+            glacier and [centerline_version(glacier), outline_version(glacier), glacier.terminus],
+        )
+
+    @cached_property
+    def slot(self) -> str:
+        glacier_id = self.glacier.glacier_id if self.glacier else None
+        scene_id = self.scene.info.scene_id if self.scene else None
+        return self.slot_of(self.recipe.product, glacier_id, scene_id, self.recipe.scope, self.acquired)
+
+    @staticmethod
+    def slot_of(
+        product: str,
+        glacier_id: str | None,
+        scene_id: str | None,
+        scope: str = "",
+        acquired: datetime | None = None,
+    ) -> str:
+        return content_key(product, scope, glacier_id, scene_id, acquired)
+
+
+def stored_analyses(session: Session, keys: Collection[str]) -> dict[str, AnalysisRow]:
+    """Those of the keys that were analysed before, current or not."""
+    found, keys = {}, list(keys)
+    for start in range(0, len(keys), 5000):
+        query = select(AnalysisRow).where(AnalysisRow.key.in_(keys[start : start + 5000]))
+        found |= {row.key: row for row in session.scalars(query)}
+    return found
+
+
+def make_current(session: Session, row: AnalysisRow) -> None:
+    """Puts an analysis in force in its slot, as when a parameter is changed back. A failure displaces no result."""
+    good = select(AnalysisRow.id).filter_by(slot=row.slot, current=True, outcome="done")
+    if not row.current and not (row.outcome == "failed" and session.scalar(good)):
+        retire(session, row.slot)
+        row.current = True
+        session.flush()
+    _unsettle(session, row.glacier_id)
+
+
+def retire(session: Session, slot: str) -> None:
+    """Takes the analysis in a slot out of force."""
+    for row in session.scalars(
+        select(AnalysisRow).where(AnalysisRow.slot == slot, AnalysisRow.current)
+    ).all():
+        row.current = False
+        _unsettle(session, row.glacier_id)
+    session.flush()
+
+
+def store_analysis(
+    session: Session,
+    analysis: Analysis,
+    finding: Finding,
+    run_id: int | None = None,
+    task_run_id: str | None = None,
+) -> AnalysisRow:
+    """Stores a finding and puts it in force. Storing the same analysis again adds nothing.
+
+    Its scene, glacier and DEMs must be registered.
+    """
+    row = session.scalar(select(AnalysisRow).filter_by(key=analysis.key))
+    if row is None or row.outcome == "failed":  # a failure has no results, so nothing is overwritten
+        row = row or _new_row(session, analysis)
+        row.outcome, row.reason = finding.outcome, finding.reason and redact(finding.reason)
+        row.transient, row.details = finding.transient, finding.details
+        row.run_id, row.task_run_id, row.code_version, row.created_at = (
+            run_id,
+            task_run_id,
+            code_version(),
+            now(),
+        )
+        session.add(row)
+        session.flush()
+        if finding.outcome != "failed":
+            _link(session, row, analysis, finding)
+        if finding.results:
+            session.execute(
+                insert(ResultRow), [_result_columns(row.id, result) for result in finding.results]
+            )
+    # A scene replaced while this was being computed must not come back through it.
+    if row.scene_row_id is None or session.get_one(SceneRow, row.scene_row_id).current:
+        make_current(session, row)
+    return row
+
+
+def _new_row(session: Session, analysis: Analysis) -> AnalysisRow:
+    recipe, scene, glacier = analysis.recipe, analysis.scene, analysis.glacier
+    parameters_key = content_key(recipe.parameters)
+    row = AnalysisRow(
+        key=analysis.key,
+        slot=analysis.slot,
+        product=recipe.product,
+        scope=recipe.scope,
+        acquired=scene.info.acquired if scene else analysis.acquired,
+        method=recipe.method,
+        method_version=recipe.version,
+        model_version=recipe.model_version,
+        parameter_set_id=_id_of(session, ParameterSetRow, parameters_key, parameters=recipe.parameters),
+        current=False,
+    )
+    if scene is not None:
+        row.scene_row_id = session.scalars(select(SceneRow.id).filter_by(version=scene.version)).one()
+    if glacier is not None:
+        row.glacier_id = name = glacier.glacier_id
+        if glacier.centerline is not None:
+            line = select(CenterlineRow.id).filter_by(glacier_id=name, version=centerline_version(glacier))
+            row.centerline_id = session.scalars(line).one()
+        if glacier.outline is not None:
+            outline = select(OutlineRow.id).filter_by(glacier_id=name, version=outline_version(glacier))
+            row.outline_id = session.scalars(outline).one()
+    return row
+
+
+def _link(session: Session, row: AnalysisRow, analysis: Analysis, finding: Finding) -> None:
+    for raster in dict.fromkeys(finding.rasters):
+        raster_id = _id_of(session, RasterRow, raster.key, kind=raster.kind, uri=redact(raster.uri))
+        session.add(AnalysisRasterRow(analysis_id=row.id, raster_id=raster_id))
+    companions = (Ancillary("scene", scene.ref.uri, scene.checksum) for scene in analysis.companions)
+    files = {
+        content_key(file.kind, file.checksum): file for file in (*analysis.recipe.ancillary, *companions)
+    }
+    # A DEM given for one analysis alone is recorded, but does not become a registered one.
+    files |= {dem_version(dem): Ancillary("dem", dem.uri, dem.checksum) for dem in analysis.recipe.dems}
+    for key, file in files.items():
+        columns = {"kind": file.kind, "uri": redact(file.uri), "checksum": file.checksum}
+        file_id = _id_of(session, AncillaryRow, key, current=file.kind != "dem", **columns)
+        session.add(AnalysisAncillaryRow(analysis_id=row.id, ancillary_id=file_id))
+
+
+def _id_of(session: Session, table: Any, key: str, **columns: Any) -> int:
+    known = session.scalar(select(table.id).where(table.key == key))
+    return known or session.scalars(insert(table).returning(table.id), [{"key": key, **columns}]).one()
+
+
+def _result_columns(analysis_id: int, result: Result) -> dict[str, Any]:
+    columns = {field.name: getattr(result, field.name) for field in dataclasses.fields(result)}
+    for name in ("position_m", "uncertainty_m", "elevation_m", "elevation_uncertainty_m", "score",
+                 "snow_fraction", "cloud_fraction"):  # fmt: skip
+        value = columns[name]
+        columns[name] = float(value) if value is not None and math.isfinite(value) else None
+    columns["geom"] = columns.pop("geometry")
+    return columns | {"analysis_id": analysis_id, "flags": ",".join(result.flags)}
+
+
+def _unsettle(session: Session, glacier_id: str | None) -> None:
+    if glacier_id is not None:
+        stale = update(GlacierRow).where(GlacierRow.glacier_id == glacier_id, GlacierRow.settled.is_not(None))
+        session.execute(stale.values(settled=None), execution_options={"synchronize_session": False})

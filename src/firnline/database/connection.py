@@ -1,0 +1,138 @@
+"""Opens the glacier database, on PostGIS or as a GeoPackage, and brings its schema up to date."""
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, Self
+
+from sqlalchemy import URL, Connection, Engine, create_engine, event, exc, inspect, make_url, text
+from sqlalchemy.orm import Session
+
+from firnline.database.geopackage import register_functions
+from firnline.errors import InputError, ServiceError
+from firnline.storage import redact
+
+SCHEMA_REVISION = "0001"
+LOCK_TIMEOUT_S = 120
+_WRITE_LOCK = 0x4649524E
+
+
+class Database:
+    """`location` is a PostgreSQL URL or the path of a GeoPackage, which is made if it is not there."""
+
+    def __init__(self, location: str | Path) -> None:
+        self.name = redact(str(location))
+        self.engine = _postgis(str(location)) if "://" in str(location) else _geopackage(Path(location))
+        self.embedded = self.engine.dialect.name == "sqlite"
+        try:
+            with self.read() as session:
+                revision = _revision(session.connection())
+            if revision != SCHEMA_REVISION:
+                self._migrate()
+        except BaseException:
+            self.close()
+            raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self.engine.dispose()
+
+    @contextmanager
+    def read(self) -> Iterator[Session]:
+        with self._faults(), Session(self.engine) as session:
+            yield session
+
+    @contextmanager
+    def write(self) -> Iterator[Session]:
+        """One transaction. Writers take turns, so overlapping runs see each other's rows and add none twice."""
+        engine = self.engine.execution_options(writing=True)
+        with self._faults(), Session(engine, expire_on_commit=False) as session, session.begin():
+            if not self.embedded:
+                session.execute(text("SELECT pg_advisory_xact_lock(:lock)"), {"lock": _WRITE_LOCK})
+            yield session
+
+    @contextmanager
+    def _faults(self) -> Iterator[None]:
+        try:
+            yield
+        except (exc.DBAPIError, sqlite3.Error) as error:
+            fault = getattr(error, "orig", error)
+            cause = redact(str(fault).strip().splitlines()[0])
+            if type(fault) is sqlite3.DatabaseError:
+                raise InputError(f"{self.name}: damaged, or not a GeoPackage ({cause})") from error
+            if isinstance(error, exc.OperationalError | exc.InterfaceError | sqlite3.OperationalError):
+                raise ServiceError(f"the database at {self.name} cannot be used: {cause}") from error
+            raise
+
+    def _migrate(self) -> None:
+        from alembic import command
+        from alembic.config import Config
+        from alembic.script import ScriptDirectory
+
+        config = Config()
+        config.set_main_option("script_location", "firnline.database:migrations")
+        known = {script.revision for script in ScriptDirectory.from_config(config).walk_revisions()}
+        try:
+            with self.write() as session:
+                config.attributes["connection"] = connection = session.connection()
+                if _revision(connection) not in {None, *known}:
+                    raise InputError(f"{self.name}: written by a newer Firnline; upgrade this one")
+                command.upgrade(config, "head")
+        except (exc.ProgrammingError, exc.NotSupportedError) as error:
+            cause = str(error.orig).splitlines()[0]
+            raise InputError(
+                f"{self.name}: cannot create the tables ({cause}); "
+                "Firnline needs a database of its own, with the PostGIS extension"
+            ) from error
+
+
+def _revision(connection: Connection) -> str | None:
+    if not inspect(connection).has_table("alembic_version"):
+        return None
+    return connection.scalar(text("SELECT version_num FROM alembic_version"))
+
+
+def _postgis(location: str) -> Engine:
+    try:
+        url = make_url(location)
+    except (exc.ArgumentError, ValueError):
+        raise InputError("FIRNLINE_DATABASE_URL is not a valid URL") from None
+    if url.get_backend_name() not in ("postgresql", "postgres"):
+        raise InputError(f"{redact(location)}: give a postgresql:// URL, or the path of a GeoPackage")
+    return create_engine(
+        url.set(drivername="postgresql+psycopg"), pool_pre_ping=True, connect_args={"connect_timeout": 10}
+    )
+
+
+def _geopackage(path: Path) -> Engine:
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{path.parent}: {error.strerror}") from error
+    engine = create_engine(URL.create("sqlite", database=str(path)), connect_args={"timeout": LOCK_TIMEOUT_S})
+
+    @event.listens_for(engine, "connect")
+    def prepare(connection: sqlite3.Connection, _: Any) -> None:
+        from filelock import FileLock
+
+        connection.isolation_level = None  # transactions begin below, so that they cover schema changes too
+        register_functions(connection)
+        if connection.execute("PRAGMA journal_mode").fetchone()[0] != "wal":
+            with FileLock(f"{path}.lock"):  # this change does not wait for other connections by itself
+                connection.execute("PRAGMA journal_mode = WAL")
+        connection.execute("PRAGMA synchronous = NORMAL")
+        connection.execute("PRAGMA foreign_keys = ON")
+
+    @event.listens_for(engine, "begin")
+    def begin(connection: Connection) -> None:
+        connection.exec_driver_sql(
+            "BEGIN IMMEDIATE" if connection.get_execution_options().get("writing") else "BEGIN"
+        )
+
+    return engine

@@ -1,0 +1,62 @@
+"""Walks from a result back to its pixels."""
+
+from datetime import datetime
+from typing import Any
+
+from sqlalchemy import select
+from sqlalchemy.orm import Session
+
+from firnline.database import models as m
+from firnline.errors import InputError
+
+
+def lineage(session: Session, result_id: int) -> dict[str, Any]:
+    """All that a result rests on, current or superseded, as JSON values."""
+    result = session.get(m.ResultRow, result_id) if 0 < result_id < 2**63 else None
+    if result is None:
+        raise InputError(f"no result {result_id}; `firnline export` lists the result_id of each")
+    analysis = session.get_one(m.AnalysisRow, result.analysis_id)
+
+    def parent(table: Any, row_id: int | None, names: str) -> dict[str, Any] | None:
+        return None if row_id is None else _fields(session.get_one(table, row_id), names)
+
+    def rows(query: Any, names: str) -> list[dict[str, Any]]:
+        return [_fields(row, names) for row in session.scalars(query)]
+
+    rasters = select(m.RasterRow).join(m.AnalysisRasterRow).filter_by(analysis_id=analysis.id)
+    files = select(m.AncillaryRow).join(m.AnalysisAncillaryRow).filter_by(analysis_id=analysis.id)
+    ancillary = rows(files.order_by(m.AncillaryRow.id), "kind uri checksum details")
+    verdicts = select(m.VerdictRow).filter_by(result_id=result_id).order_by(m.VerdictRow.id)
+    decisions = select(m.DecisionRow).filter_by(result_id=result_id).order_by(m.DecisionRow.id)
+    measured = (
+        "kind label position_m uncertainty_m elevation_m elevation_uncertainty_m snow_fraction cloud_fraction"
+    )
+    made = "id product scope method method_version model_version code_version task_run_id details created_at current"
+    return {
+        "result": {"result_id": result_id, "glacier_id": analysis.glacier_id}
+        | {
+            name: value
+            for name, value in _fields(result, f"{measured} flags details").items()
+            if value is not None
+        },
+        "verdicts": rows(
+            verdicts, "status flags position_m uncertainty_m confidence details created_at current"
+        ),
+        "decisions": rows(decisions, "id action undoes_id author reason created_at"),
+        "analysis": _fields(analysis, made)
+        | {"parameters": session.get_one(m.ParameterSetRow, analysis.parameter_set_id).parameters},
+        "run": parent(m.RunRow, analysis.run_id, "flow_run_id flow name status started_at finished_at"),
+        "rasters": rows(rasters.order_by(m.RasterRow.id), "kind key uri"),
+        "scene": parent(m.SceneRow, analysis.scene_row_id, "scene_id uri checksum platform acquired info"),
+        "centerline": parent(m.CenterlineRow, analysis.centerline_id, "version width_m length_m source"),
+        "outline": parent(m.OutlineRow, analysis.outline_id, "version source"),
+        "dems": [file for file in ancillary if file["kind"] == "dem"],
+        "ancillary": [file for file in ancillary if file["kind"] != "dem"],
+    }
+
+
+def _fields(row: Any, names: str) -> dict[str, Any]:
+    values = {name: getattr(row, name) for name in names.split()}
+    return {
+        name: value.isoformat() if isinstance(value, datetime) else value for name, value in values.items()
+    }

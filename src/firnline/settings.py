@@ -1,0 +1,60 @@
+"""Where things are. With nothing set, Firnline runs embedded, with everything in one folder."""
+
+from pathlib import Path
+
+from pydantic import Field, SecretStr, ValidationError
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+from firnline.errors import InputError
+
+
+class Settings(BaseSettings):
+    """Each field is read from the environment as `FIRNLINE_<NAME>`."""
+
+    model_config = SettingsConfigDict(env_prefix="FIRNLINE_", env_ignore_empty=True, frozen=True)
+
+    home: Path = Path("firnline-data")
+    database_url: SecretStr | None = None
+    cache_url: str | None = None
+    dask_address: str | None = None
+    workers: int | None = Field(None, ge=1, le=1024)
+    config: Path | None = None
+
+    @property
+    def database(self) -> str:
+        """A PostgreSQL URL, or the path of the GeoPackage."""
+        if self.database_url is not None:
+            return self.database_url.get_secret_value()
+        return str(self.home.resolve() / "firnline.gpkg")
+
+    @property
+    def cache(self) -> str:
+        if self.cache_url is not None and "://" in self.cache_url:
+            return self.cache_url
+        return str(Path(self.cache_url or self.home / "cache").resolve())
+
+    @property
+    def parameters_file(self) -> Path | None:
+        if self.config is not None:
+            return self.config
+        return next((p for p in (Path("firnline.toml"), self.home / "firnline.toml") if p.exists()), None)
+
+    def environment(self) -> dict[str, str]:
+        """These settings as variables, for a process that may start in another folder."""
+        values = {
+            "HOME": self.home.resolve(),
+            "DATABASE_URL": self.database_url and self.database,
+            "CACHE_URL": self.cache_url and self.cache,
+            "DASK_ADDRESS": self.dask_address,
+            "WORKERS": self.workers,
+            "CONFIG": self.parameters_file and self.parameters_file.resolve(),
+        }
+        return {f"FIRNLINE_{name}": str(value or "") for name, value in values.items()}
+
+
+def load_settings() -> Settings:
+    try:
+        return Settings()
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise InputError(f"FIRNLINE_{str(first['loc'][0]).upper()}: {first['msg']}") from None

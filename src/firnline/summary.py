@@ -1,0 +1,45 @@
+"""What a run did, scene by scene."""
+
+from collections.abc import Iterable
+from typing import Literal
+
+from pydantic import BaseModel
+
+MAX_LISTED = 200
+
+SceneOutcome = Literal["done", "cached", "skipped", "failed"]
+
+
+class Summary(BaseModel):
+    done: int = 0
+    cached: int = 0
+    """Analysed before, with nothing changed since."""
+    skipped: int = 0
+    failed: int = 0
+    failures: dict[str, str] = {}
+    """The cause by scene, for the first `MAX_LISTED`."""
+    reasons: dict[str, int] = {}
+    """Why there is no result, and how often."""
+    flow_run_id: str | None = None
+
+    def count(
+        self, scene_id: str, outcome: SceneOutcome, reasons: Iterable[str] = (), error: str = ""
+    ) -> None:
+        setattr(self, outcome, getattr(self, outcome) + 1)
+        if outcome == "failed" and len(self.failures) < MAX_LISTED:
+            self.failures[scene_id] = error
+        for reason in reasons:
+            if reason in self.reasons or len(self.reasons) < MAX_LISTED:
+                self.reasons[reason] = self.reasons.get(reason, 0) + 1
+
+    def headline(self) -> str:
+        return f"{self.done} done, {self.cached} cached, {self.skipped} skipped, {self.failed} failed"
+
+    def lines(self, most: int = 10) -> list[str]:
+        lines = [f"Scenes: {self.headline()}"]
+        for reason, count in sorted(self.reasons.items(), key=lambda item: -item[1])[:most]:
+            lines.append(f"  no result ({count}×): {reason}")
+        lines += [f"  failed: {name}: {cause}" for name, cause in list(self.failures.items())[:most]]
+        if self.failed > most:
+            lines.append(f"  and {self.failed - most} more failed; `firnline status --json` lists them")
+        return lines

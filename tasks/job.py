@@ -1,0 +1,75 @@
+"""All the work on one scene. Plain Python, so that it can be run and profiled without Prefect."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache
+from importlib import import_module
+from importlib.util import find_spec
+
+from firnline.cache.store import Cache
+from firnline.database.analyses import Analysis
+from firnline.database.scenes import SceneRecord
+from firnline.errors import InputError, NoResult, ServiceError
+from firnline.records import Finding
+from firnline.sensors.registry import open_scene
+from firnline.sensors.scene import Scene
+from firnline.tasks.step import Case, Step
+from firnline.tasks.strips import Strips
+
+logger = logging.getLogger(__name__)
+
+_STEP_MODULES = {"front": "fronts", "zones": "zones", "cover": "cover"}
+
+
+@cache
+def steps() -> dict[str, Step]:
+    """By the product that each yields."""
+    names = {product: f"firnline.tasks.{module}" for product, module in _STEP_MODULES.items()}
+    return {product: import_module(name) for product, name in names.items() if find_spec(name)}
+
+
+class SceneJob:
+    """The analyses that one scene still needs. Not a dataclass, which Prefect would search field by field."""
+
+    def __init__(self, scene: SceneRecord, work: Sequence[tuple[Case, Analysis]], cache_url: str) -> None:
+        self.scene, self.work, self.cache_url = scene, work, cache_url
+
+    @property
+    def scene_id(self) -> str:
+        return self.scene.info.scene_id
+
+
+def run_job(job: SceneJob) -> list[Finding]:
+    """A finding for each analysis. Only `ServiceError` escapes, so that the whole job can be tried again."""
+    opened: dict[str, Scene] = {}
+
+    def open_once(record: SceneRecord) -> Scene:
+        if record.info.scene_id not in opened:
+            opened[record.info.scene_id] = open_scene(record.ref)
+        return opened[record.info.scene_id]
+
+    findings, strips = [], None
+    for case, analysis in job.work:
+        if strips is None or strips.case.glacier.glacier_id != case.glacier.glacier_id:
+            strips = Strips(case, Cache(job.cache_url), open_once)
+        strips.used.clear()
+        finding = _attempt(case, analysis, strips)
+        findings.append(replace(finding, rasters=tuple(dict.fromkeys([*strips.used, *finding.rasters]))))
+    return findings
+
+
+def _attempt(case: Case, analysis: Analysis, strips: Strips) -> Finding:
+    try:
+        return steps()[analysis.recipe.product].run(case, analysis, strips)
+    except NoResult as reason:
+        return Finding("skipped", str(reason))
+    except InputError as error:
+        return Finding("failed", str(error))
+    except ServiceError:
+        raise
+    except Exception as error:
+        # A fault of ours must not cost the scene's other glaciers their results.
+        logger.exception("%s on %s", analysis.recipe.product, case.glacier.glacier_id)
+        cause = f"internal error on {case.glacier.glacier_id}: {type(error).__name__}: {error}"
+        return Finding("failed", cause, transient=isinstance(error, MemoryError))
