@@ -61,6 +61,7 @@ class GeoTiffScene(Scene):
             if "complex" in raster.dtypes[0]:
                 raise InputError(f"{self.name}: complex (SLC) pixels; use a detected product")
             self.crs, area = georeference(raster, self.name, ref.crs)
+            self.pixel_grid = self.crs, raster.transform
             self.indexes = self._band_indexes(raster, stem)
             pixel_m = float(np.sqrt(np.prod(pixel_size_m(raster, self.crs))))
         self.info = SceneInfo(

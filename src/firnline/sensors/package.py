@@ -5,7 +5,7 @@ import re
 import tarfile
 import zipfile
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cached_property, lru_cache
 from pathlib import PurePosixPath
@@ -168,15 +168,15 @@ class Package:
 class Links(Package):
     """Files that a catalogue lists, each at its own URL. Their sizes are not known, and given as 0."""
 
-    def __init__(self, uri: str, urls: Mapping[str, str]) -> None:
+    def __init__(self, uri: str, urls: Mapping[str, str], sign: Callable[[str], str] = str) -> None:
         super().__init__(uri)
-        self.urls, self.members = urls, dict.fromkeys(urls, 0)
+        self.urls, self.sign, self.members = urls, sign, dict.fromkeys(urls, 0)
         self.top = [member for member in urls if "/" not in member]
 
     def url(self, member: str) -> str:
         if member not in self.urls:
             raise InputError(f"{self.label}: lists no {member}")
-        return self.urls[member]
+        return self.sign(self.urls[member])  # at each use, since signatures expire
 
 
 class _Archive(Package):
@@ -263,6 +263,10 @@ class _Tar(_Archive):
                 text = entry.isfile() and entry.name.lower().endswith((".txt", ".xml", ".json"))
                 if text and self._gzipped and entry.size < 100_000 and len(self._texts) < 20:
                     self._texts[entry.offset] = cast(IO[bytes], archive.extractfile(entry)).read()
+            # tarfile takes a file that ends between two members for a whole one.
+            rest = cast(IO[bytes], archive.fileobj)
+            if rest.tell() != archive.offset + tarfile.BLOCKSIZE or rest.read(2**20).strip(b"\0"):
+                raise tarfile.ReadError("it has no end mark")
 
     def _tar(self, file: IO[bytes]) -> tarfile.TarFile:
         return tarfile.open(fileobj=file, mode="r:gz" if self._gzipped else "r:")

@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 import shapely
 import xarray as xr
+from affine import Affine
 from pydantic import AwareDatetime, BaseModel, ConfigDict, field_serializer, field_validator
 from shapely.geometry.base import BaseGeometry
 
@@ -18,6 +19,7 @@ OrbitPass = Literal["ascending", "descending"]
 
 POLARISATIONS = ("hh", "vv", "hv", "vh")
 OPTICAL_BANDS = ("coastal", "blue", "green", "red", "nir", "nir08", "swir16", "swir22", "cirrus", "pan")
+OPTICAL_ORDER = ("nir", "nir08", "red", "pan", "green", "blue")
 UNNAMED_BAND = "grey"
 
 
@@ -43,6 +45,8 @@ class SceneRef(BaseModel):
     incidence_deg: float | None = None
     reader: str | None = None
     """The family to read it with, where discovery already knows."""
+    files: tuple[str, ...] = ()
+    """The names of all its files, where they lie loose beside `uri`."""
     extra: dict[str, Any] = {}
     """JSON for that reader, such as a STAC item. It is stored, so it holds no secret."""
 
@@ -98,6 +102,8 @@ class Scene(ABC):
     """A calibrated scene that reads pixels only when asked, and holds no file open between calls."""
 
     info: SceneInfo
+    pixel_grid: tuple[str, Affine] | None = None
+    """The CRS and transform of the main band's stored pixels, if they lie on a map."""
 
     @abstractmethod
     def sample(self, grid: Grid, bands: Sequence[str], dems: Sequence[Dem] = ()) -> xr.Dataset:
@@ -111,5 +117,5 @@ class Scene(ABC):
 
 def main_band(info: SceneInfo) -> str:
     """The band in which fronts show best: co-polarised radar, or near infrared (Arigony-Neto 2006, 6.4)."""
-    order = POLARISATIONS if info.kind == "sar" else ("nir", "nir08", "red", "pan", "green", "blue")
+    order = POLARISATIONS if info.kind == "sar" else OPTICAL_ORDER
     return next((band for band in order if band in info.bands), info.bands[0])
