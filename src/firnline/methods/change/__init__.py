@@ -1,0 +1,1 @@
+"""Change of fronts and zone lines over time. Retreat is negative."""
