@@ -7,10 +7,10 @@ from collections.abc import Mapping, Sequence
 from itertools import combinations
 from typing import Any, Self
 
+import numba
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import BaseModel, ConfigDict, Field, model_validator
-from scipy.linalg import solve_triangular
 
 from firnline.errors import InputError
 from firnline.methods.arrays import Floats, Ints
@@ -21,7 +21,6 @@ NULL_CLASS = -1
 
 # Share of a feature's overall variance added to each class, so that a constant feature can be inverted.
 _RIDGE = 1e-6
-_CHUNK = 1 << 16
 
 
 class Signature(BaseModel):
@@ -36,17 +35,6 @@ class Signature(BaseModel):
     """Training samples."""
     mean: tuple[float, ...]
     covariance: tuple[tuple[float, ...], ...]
-
-    def squared_distance(self, values: Floats) -> Floats:
-        """The squared Mahalanobis distance of each row (eq. 5.22)."""
-        whiten = solve_triangular(np.linalg.cholesky(self.covariance), np.eye(len(self.mean)), lower=True)
-        white = (values - self.mean) @ whiten.T
-        return np.einsum("ij,ij->i", white, white)
-
-    def log_peak(self) -> float:
-        """The terms of eq. 5.23 that do not depend on the pixel."""
-        spread = np.linalg.slogdet(2 * np.pi * np.array(self.covariance))[1]
-        return float(np.log(self.prior) - spread / 2)
 
 
 class Classifier(BaseModel):
@@ -133,13 +121,11 @@ class Classifier(BaseModel):
 
     def log_likelihoods(self, values: ArrayLike) -> Floats:
         """Eq. 5.23 for each class, with its subclasses summed. Classes replace features on the last axis."""
-        return self._scores(values)[0]
+        return self._evaluate(values, None, False)[1]
 
     def posteriors(self, values: ArrayLike) -> Floats:
         """The probability of each class; NaN where a feature is."""
-        scores = self.log_likelihoods(values)
-        odds = np.exp(scores - scores.max(axis=-1, keepdims=True))
-        return odds / odds.sum(axis=-1, keepdims=True)
+        return self._evaluate(values, None, True)[1]
 
     def classify(self, values: ArrayLike, null_sigma: float | None = None) -> Ints:
         """Class codes, and `NO_DATA` where a feature is NaN.
@@ -147,15 +133,16 @@ class Classifier(BaseModel):
         With `null_sigma`, only classes within that Mahalanobis distance compete, and a pixel outside
         them all is `NULL_CLASS` (eq. 5.22).
         """
-        scores, nearest = self._scores(values)
-        missing = np.isnan(scores[..., 0])
-        if null_sigma is not None:
-            scores[nearest > null_sigma**2] = -np.inf
-        codes = np.where(np.isneginf(scores).all(axis=-1), NULL_CLASS, scores.argmax(axis=-1) + 1)
-        return np.where(missing, NO_DATA, codes).astype(np.int16)
+        return self._evaluate(values, null_sigma, False)[0]
+
+    def classify_with_posteriors(
+        self, values: ArrayLike, null_sigma: float | None = None
+    ) -> tuple[Ints, Floats]:
+        """Both for the cost of one."""
+        return self._evaluate(values, null_sigma, True)
 
     def separability(self) -> dict[tuple[str, str], float]:
-        """The Jeffries-Matusita distance of each pair of classes; that of their subclasses weighted by prior."""
+        """The Jeffries-Matusita distance of each pair of classes, averaged over subclasses by prior."""
         pairs: dict[tuple[str, str], list[Any]] = {pair: [] for pair in combinations(self.classes, 2)}
         for a, b in combinations(self.signatures, 2):
             if a.name != b.name:
@@ -166,27 +153,56 @@ class Classifier(BaseModel):
             for pair, found in pairs.items()
         }
 
-    def _scores(self, values: ArrayLike) -> tuple[Floats, Floats]:
-        """By class: the log likelihood, and the least squared distance to one of its subclasses."""
+    def _evaluate(self, values: ArrayLike, null_sigma: float | None, normalise: bool) -> tuple[Ints, Floats]:
         array, classes = np.asarray(values), self.classes
         if array.shape[-1] != len(self.features):
             raise InputError(f"expected the features {', '.join(self.features)} on the last axis")
-        rows = array.reshape(-1, len(self.features))
-        scores, nearest = np.empty((2, len(classes), len(rows)), np.float32)
-        for start in range(0, len(rows), _CHUNK):
-            part, seen = slice(start, start + _CHUNK), set()
-            chunk = np.where(np.isfinite(rows[part]), rows[part], np.nan).astype(float)
-            for each in self.signatures:
-                i, distance = classes.index(each.name), each.squared_distance(chunk)
-                score = each.log_peak() - distance / 2
-                if i in seen:
-                    with np.errstate(invalid="ignore"):
-                        score = np.logaddexp(score, scores[i, part])
-                    distance = np.minimum(distance, nearest[i, part])
-                scores[i, part], nearest[i, part] = score, distance
-                seen.add(i)
-        shape = (*array.shape[:-1], len(classes))
-        return scores.T.reshape(shape), nearest.T.reshape(shape)
+        covariances = np.array([each.covariance for each in self.signatures])
+        priors = np.array([each.prior for each in self.signatures])
+        codes, scores = _evaluate_rows(
+            np.ascontiguousarray(array, np.float32).reshape(-1, len(self.features)),
+            np.array([classes.index(each.name) for each in self.signatures]),
+            np.array([each.mean for each in self.signatures]),
+            np.linalg.inv(np.linalg.cholesky(covariances)),
+            np.log(priors) - np.linalg.slogdet(2 * np.pi * covariances)[1] / 2,
+            np.inf if null_sigma is None else float(null_sigma) ** 2,
+            normalise,
+        )
+        return codes.reshape(array.shape[:-1]), scores.reshape(*array.shape[:-1], len(classes))
+
+
+@numba.njit(cache=True, nogil=True)
+def _evaluate_rows(
+    rows: Any, owners: Any, means: Any, whiten: Any, log_peaks: Any, limit: float, normalise: bool
+) -> tuple[Any, Any]:
+    count, size = owners.max() + 1, rows.shape[1]
+    codes, results = np.full(len(rows), NO_DATA, np.int16), np.full((len(rows), count), np.nan, np.float32)
+    scores, within = np.empty(count), np.empty(count, np.bool_)
+    for index in range(len(rows)):
+        scores[:], within[:], distance = -np.inf, False, 0.0
+        for each, owner in enumerate(owners):
+            distance = 0.0
+            for i in range(size):
+                white = 0.0
+                for j in range(i + 1):
+                    white += whiten[each, i, j] * (rows[index, j] - means[each, j])
+                distance += white * white
+            within[owner] |= distance <= limit
+            score = log_peaks[each] - distance / 2
+            gap = abs(score - scores[owner])
+            scores[owner] = max(score, scores[owner]) + (np.log(1 + np.exp(-gap)) if gap < 16 else 0.0)
+        if not np.isfinite(distance):
+            continue
+        codes[index], best, highest, total = NULL_CLASS, -np.inf, scores.max(), 0.0
+        for owner in range(count):
+            if within[owner] and scores[owner] > best:
+                codes[index], best = owner + 1, scores[owner]
+            if normalise:
+                scores[owner] = np.exp(scores[owner] - highest)
+                total += scores[owner]
+        for owner in range(count):
+            results[index, owner] = scores[owner] / total if normalise else scores[owner]
+    return codes, results
 
 
 def jeffries_matusita(a: Signature, b: Signature) -> float:
