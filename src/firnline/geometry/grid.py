@@ -22,6 +22,8 @@ class Grid:
     y: Floats
     spacing_m: float
     coords: Mapping[str, Floats]
+    cubic: bool = False
+    """Sample by cubic convolution, which is slower than bilinear but keeps texture."""
 
     @classmethod
     def from_bounds(cls, crs: str, bounds: tuple[float, float, float, float], spacing_m: float) -> Self:

@@ -10,6 +10,7 @@ from rasterio.io import DatasetReader
 from rasterio.windows import Window
 from scipy.ndimage import map_coordinates
 
+from firnline.geometry.cubic import convolve
 from firnline.geometry.grid import Grid
 from firnline.geometry.projection import WGS84, apply_smooth, transformer
 from firnline.methods.arrays import Floats
@@ -58,6 +59,7 @@ def sample_raster(
         rows,
         cols,
         looks(grid.spacing_m, pixel_size_m(raster, crs)),
+        grid.cubic,
     )
 
 
@@ -73,8 +75,9 @@ def sample_pixels(
     rows: Floats,
     cols: Floats,
     looks: tuple[int, int] = (1, 1),
+    cubic: bool = False,
 ) -> Floats:
-    """Bilinear values at fractional pixels, after averaging blocks of `looks` pixels.
+    """Bilinear or cubic values at fractional pixels, after averaging blocks of `looks` pixels.
 
     No data takes no part in either step. A point that leans on it by more than half is NaN.
     """
@@ -84,13 +87,15 @@ def sample_pixels(
         wanted = inside[patch]
         # Blocks count from the raster's corner, so a value does not depend on the window it came in.
         at = [(a[patch][wanted] + 0.5) / n - 0.5 for a, n in zip((rows, cols), looks, strict=True)]
-        first = [max(0, int(np.floor(a.min()))) for a in at]
+        first = [max(0, int(np.floor(a.min())) - cubic) for a in at]
         spans = [
-            (start * n, min(size, (int(a.max()) + 2) * n))
+            (start * n, min(size, (int(a.max()) + 2 + cubic) * n))
             for a, start, n, size in zip(at, first, looks, shape, strict=True)
         ]
         pixels = read(Window.from_slices(*spans))
-        values[patch][wanted] = _interpolate(pixels, [at[0] - first[0], at[1] - first[1]], looks)
+        at = [at[0] - first[0], at[1] - first[1]]
+        found = _interpolate(pixels, at, looks)
+        values[patch][wanted] = convolve(_average(pixels, looks), at, found) if cubic else found
     return values
 
 

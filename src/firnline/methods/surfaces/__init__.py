@@ -1,0 +1,1 @@
+"""Ice surface classes from variograms (Herzfeld, Stauber and Stahl 2000)."""
