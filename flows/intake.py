@@ -3,8 +3,10 @@
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import islice
-from pathlib import Path, PurePosixPath
+from pathlib import Path
+from typing import Any
 
 from sqlalchemy import select
 
@@ -14,23 +16,28 @@ from firnline.database.models import SceneRow
 from firnline.database.scenes import (
     SceneRecord,
     current_scenes,
+    file_stamp,
+    provisional_id,
     register_failure,
     register_scene,
     stored_ref,
     to_record,
 )
 from firnline.errors import FirnlineError, InputError
+from firnline.flows.finished import Finished, Spread, one_by_one
 from firnline.flows.request import Request
+from firnline.patience import patiently
 from firnline.records import Glacier
 from firnline.sensors.discovery import Search, discover
-from firnline.sensors.identity import scene_checksum, scene_stamp
-from firnline.sensors.registry import open_scene
+from firnline.sensors.identity import scene_stamp
 from firnline.sensors.scene import SceneRef
+from firnline.settings import load_settings
 from firnline.storage import is_remote, redact
+from firnline.tasks.inspection import Inspection, inspect_scene
 from firnline.version import code_version
 
 BATCH = 200
-READERS = 4
+STAMP_THREADS = 8
 
 
 @dataclass(frozen=True)
@@ -57,7 +64,7 @@ def find_scenes(database: Database, request: Request, glaciers: Sequence[Glacier
         areas, request.start, request.end, request.collections, request.max_cloud, request.declared
     )
     entries: dict[tuple[str, str | None], Entry] = {}
-    for ref in discover(request.sources, search):
+    for ref in [*request.scenes, *discover(request.sources, search)]:
         only = (ref.glacier_id,) if ref.glacier_id else ()
         if earlier := entries.get((ref.uri, ref.scene_id)):  # listed once for each of several glaciers
             only = tuple(sorted({*only, *earlier.glacier_ids})) if only and earlier.glacier_ids else ()
@@ -66,60 +73,94 @@ def find_scenes(database: Database, request: Request, glaciers: Sequence[Glacier
 
 
 def register(
-    database: Database, entries: Iterable[Entry], reprocessing: bool = False, dry_run: bool = False
+    database: Database,
+    entries: Iterable[Entry],
+    reprocessing: bool = False,
+    spread: Spread = one_by_one,
+    dry_run: bool = False,
 ) -> Iterator[SceneRecord | Unreadable]:
-    """One answer for each entry. A file is opened only if it is new or has changed."""
-    entries = iter(entries)
-    with ThreadPoolExecutor(READERS) as readers:
+    """One answer for each entry. A file is opened, through `spread`, only if it is new or has changed."""
+    entries, timeout_s = iter(entries), load_settings().scene_timeout_s
+    with ThreadPoolExecutor(STAMP_THREADS) as threads:
         while batch := list(islice(entries, BATCH)):
-            uris = [redact(entry.ref.uri) for entry in batch]
-            with database.read() as session:
-                query = select(SceneRow).where(
-                    SceneRow.uri.in_(uris), SceneRow.current, SceneRow.error.is_(None)
-                )
-                known = {row.uri: row for row in session.scalars(query)}
-            examined = list(readers.map(_examine, batch, map(known.get, uris), [reprocessing] * len(batch)))
-            if dry_run:
-                yield from (found for found, _ in examined)
-            else:
-                yield from _store(database, batch, examined)
+            known = _known(database, [redact(entry.ref.uri) for entry in batch])
+            rows = [known.get(redact(entry.ref.uri)) for entry in batch]
+            looks = list(threads.map(partial(_look, reprocessing), batch, rows))
+            jobs = [
+                Inspection(index, look.entry.ref, look.checksum, timeout_s)
+                for index, look in enumerate(looks)
+                if look.found is None
+            ]
+            for finished in spread(inspect_scene, jobs):
+                looks[finished.job.index].note(finished)
+            if not dry_run and any(look.fresh for look in looks):
+                _store(database, [look for look in looks if look.fresh])
+            yield from (look.found for look in looks if look.found is not None)
 
 
-def _examine(
-    entry: Entry, row: SceneRow | None, reprocessing: bool
-) -> tuple[SceneRecord | Unreadable, str | None]:
-    """The scene, and its new stamp if it has to be stored."""
-    ref = entry.ref
-    if reprocessing and row is not None and not is_remote(ref.uri) and not Path(ref.uri).exists():
-        return to_record(row), None  # the archive may be gone while its strips are still cached
+@dataclass
+class _Look:
+    entry: Entry
+    on_disk: str = ""
+    checksum: str | None = None
+    found: SceneRecord | Unreadable | None = None
+    fresh: bool = True
+    """Not yet in the database as it is."""
+
+    @property
+    def stamp(self) -> str | None:
+        """Covers what the user says of the file and the code that reads it, since both shape the record."""
+        told = content_key(stored_ref(self.entry.ref), self.entry.glacier_ids, code_version())
+        return f"{self.on_disk} {told}" if self.on_disk else None
+
+    def note(self, finished: Finished[Any]) -> None:
+        ref = self.entry.ref
+        if finished.error is None:
+            self.found = SceneRecord(ref, *finished.value, self.entry.glacier_ids, self.on_disk)
+            return
+        self.found = Unreadable(provisional_id(ref), finished.cause(ref.uri))
+        if not isinstance(finished.error, InputError):
+            self.on_disk = ""  # so that the next run tries again
+
+
+@patiently
+def _known(database: Database, uris: list[str]) -> dict[str, SceneRow]:
+    with database.read() as session:
+        rows = session.scalars(select(SceneRow).where(SceneRow.uri.in_(uris), SceneRow.current))
+        return {row.uri: row for row in rows}
+
+
+def _look(reprocessing: bool, entry: Entry, row: SceneRow | None) -> _Look:
+    """What can be told without opening the file."""
+    ref, look = entry.ref, _Look(entry)
+    readable = row is not None and row.error is None
+    if reprocessing and row and readable and not is_remote(ref.uri) and not Path(ref.uri).exists():
+        # The archive may be gone while its strips are still cached.
+        return _Look(entry, found=to_record(row), fresh=False)
     try:
-        on_disk = scene_stamp(ref)
-        mark = f"{on_disk} {content_key(stored_ref(ref), entry.glacier_ids, code_version())}"
-        if row is not None and row.stamp == mark:
-            return replace(to_record(row), ref=ref, glacier_ids=entry.glacier_ids), None
-        info = open_scene(ref).info
-        unchanged = row is not None and str(row.stamp).startswith(f"{on_disk} ")
-        digest = str(row.checksum) if row is not None and unchanged else scene_checksum(ref)
-        return SceneRecord(ref, info, digest, entry.glacier_ids), mark
-    except Exception as error:  # whatever one file does to a reader, the rest go on
-        cause = (
-            str(error) if isinstance(error, FirnlineError) else f"{ref.uri}: {type(error).__name__}: {error}"
-        )
-        return Unreadable(ref.scene_id or PurePosixPath(redact(ref.uri)).stem, redact(cause)), None
+        look.on_disk = scene_stamp(ref)
+    except (FirnlineError, OSError) as error:
+        look.note(Finished(None, error=error))
+        return look
+    if row is None or file_stamp(row) != look.on_disk:
+        return look
+    look.checksum = row.checksum
+    if row.stamp == look.stamp and readable:
+        look.found = replace(to_record(row), ref=ref, glacier_ids=entry.glacier_ids)
+    elif row.stamp == look.stamp and not reprocessing:
+        look.found = Unreadable(row.scene_id, str(row.error))
+    look.fresh = look.found is None
+    return look
 
 
-def _store(
-    database: Database, batch: list[Entry], examined: list[tuple[SceneRecord | Unreadable, str | None]]
-) -> list[SceneRecord | Unreadable]:
-    answers: list[SceneRecord | Unreadable] = []
+@patiently
+def _store(database: Database, looks: list[_Look]) -> None:
     with database.write() as session:
-        for entry, (found, mark) in zip(batch, examined, strict=True):
-            if isinstance(found, Unreadable):
-                register_failure(session, entry.ref, found.error)
-            elif mark is not None:
+        for look in looks:
+            if isinstance(look.found, Unreadable):
+                register_failure(session, look.entry.ref, look.found.error, look.stamp)
+            elif look.found is not None:
                 try:
-                    found = register_scene(session, found, mark)
+                    look.found = register_scene(session, look.found, look.stamp)
                 except InputError as error:
-                    found = Unreadable(found.info.scene_id, str(error))
-            answers.append(found)
-    return answers
+                    look.found = Unreadable(look.found.info.scene_id, str(error))

@@ -1,10 +1,13 @@
 """Starts the main flow, after the checks that can refuse a request before Prefect has to start."""
 
+from collections.abc import Iterator
+
 from sqlalchemy import select
 
 from firnline.database.connection import Database
 from firnline.database.glaciers import load_glaciers
 from firnline.database.models import AreaRow
+from firnline.database.staleness import why_needed
 from firnline.errors import InputError
 from firnline.exchange.scene_list import read_scene_list
 from firnline.flows.request import Request
@@ -23,4 +26,31 @@ def process(request: Request, settings: Settings) -> Summary:
     for source in request.sources:
         if source.lower().endswith(".csv") and not is_remote(source):
             read_scene_list(source, request.declared)
-    return run_flow("firnline.flows.scenes:process_scenes", settings, request=request)
+    state = run_flow("firnline.flows.scenes:process_scenes", settings, request=request, return_state=True)
+    outcome = state.result(raise_on_failure=False)
+    if isinstance(outcome, BaseException):
+        raise outcome
+    return outcome
+
+
+def preview(request: Request, settings: Settings) -> Iterator[dict[str, str]]:
+    """What `process` would do, an analysis at a time. Nothing is stored, and Prefect is not started."""
+    from firnline.flows.intake import Unreadable, find_scenes, register
+    from firnline.flows.planning import Planner
+
+    parameters = load_parameters(settings.parameters_file, request.method)
+    with Database(settings.database) as database:
+        with database.read() as session:
+            glaciers = load_glaciers(session, request.glaciers)
+        planner = Planner(database, glaciers, parameters, retry_failed=request.reprocessing)
+        entries = find_scenes(database, request, glaciers)
+        for scene in register(database, entries, request.reprocessing, dry_run=True):
+            if isinstance(scene, Unreadable):
+                yield {"scene_id": scene.scene_id, "glacier_id": "", "product": "", "why": "unreadable"}
+            elif request.wants(scene.info):
+                plan = planner.plan(scene)
+                for case, analysis in [*plan.work, *plan.revive.values()]:
+                    with database.read() as session:
+                        why = why_needed(session, analysis)
+                    names = scene.info.scene_id, case.glacier.glacier_id, analysis.recipe.product, why
+                    yield dict(zip(("scene_id", "glacier_id", "product", "why"), names, strict=True))

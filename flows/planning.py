@@ -15,6 +15,7 @@ from firnline.database.models import AnalysisRow
 from firnline.database.scenes import SceneRecord, current_scenes, to_record
 from firnline.geometry.footprint import split_at_antimeridian
 from firnline.parameters import Parameters
+from firnline.patience import patiently
 from firnline.records import Dem, Glacier
 from firnline.tasks.job import steps
 from firnline.tasks.step import Case
@@ -28,8 +29,8 @@ class ScenePlan:
     scene: SceneRecord
     matched: bool = False
     work: list[tuple[Case, Analysis]] = field(default_factory=list)
-    revive: list[int] = field(default_factory=list)
-    """Earlier analyses that are wanted again as they are."""
+    revive: dict[int, tuple[Case, Analysis]] = field(default_factory=dict)
+    """Earlier analyses that are wanted again as they are, by id."""
     retire: list[str] = field(default_factory=list)
     """Slots of steps that no longer apply, such as the front of a glacier now known to end on land."""
     error: str | None = None
@@ -54,6 +55,7 @@ class Planner:
         found = (self.glaciers[index] for index in hits)
         return [each for each in found if not scene.glacier_ids or each.glacier_id in scene.glacier_ids]
 
+    @patiently
     def plan(self, scene: SceneRecord) -> ScenePlan:
         wanted, unwanted = [], []
         glaciers = self.matches(scene)
@@ -75,9 +77,10 @@ class Planner:
             elif row.outcome == "failed":
                 plan.error = row.reason
             elif not row.current:
-                plan.revive.append(row.id)
+                plan.revive[row.id] = case, analysis
         return plan
 
+    @patiently
     def apply(self, plan: ScenePlan) -> None:
         """The part of a plan that needs no worker."""
         if plan.revive or plan.retire:

@@ -13,26 +13,38 @@ from http.client import HTTPConnection
 from pathlib import Path
 from typing import Any
 
-from firnline.errors import ServiceError
+from firnline.errors import InputError, ServiceError
 
 STARTUP_S = 300
 
 
 @contextmanager
-def private_api(home: Path) -> Iterator[tuple[str, Callable[[], None]]]:
-    """Starts the API, and gives its URL at once with a function that waits until it answers."""
+def private_api(home: Path, dashboard_port: int | None = None) -> Iterator[tuple[str, Callable[[], None]]]:
+    """Starts the API, and gives its URL at once with a function that waits until it answers.
+
+    With `dashboard_port` it is a whole server: it shows the dashboard and runs schedules and triggers.
+    """
     home.mkdir(parents=True, exist_ok=True)
     log = home / "api.log"
+    try:
+        listener = socket.create_server(("127.0.0.1", dashboard_port or 0))
+    except OSError as error:
+        raise InputError(f"port {dashboard_port} cannot be used ({error.strerror}); give --port") from error
+    port = listener.getsockname()[1]
     environment = os.environ | {
         "PREFECT_HOME": str(home),
         "PREFECT_API_URL": "",
         "PREFECT_API_BLOCKS_REGISTER_ON_START": "false",
-        "PREFECT_SERVER_UI_ENABLED": "false",
+        "PREFECT_SERVER_UI_ENABLED": str(dashboard_port is not None),
+        "PREFECT_SERVER_UI_API_URL": "/api",
+        "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(home / "dashboard"),
+        "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
+        # Any web page can send requests to loopback, and this API can start commands.
+        "PREFECT_SERVER_CORS_ALLOWED_ORIGINS": f"http://127.0.0.1:{port}",
         "PREFECT_SERVER_DATABASE_TIMEOUT": "60",
         "PREFECT_SERVER_DATABASE_MIGRATE_ON_START": "false",
     }
-    with socket.create_server(("127.0.0.1", 0)) as listener, log.open("ab") as output:
-        port = listener.getsockname()[1]
+    with listener, log.open("ab") as output:
         process = subprocess.Popen(
             [sys.executable, "-P", "-m", "firnline.flows.private_api", str(listener.fileno())],
             env=environment,
@@ -64,7 +76,7 @@ def private_api(home: Path) -> Iterator[tuple[str, Callable[[], None]]]:
 
 
 def short_trust_list(home: Path) -> Path:
-    """A file of one CA certificate. Prefect loads its list anew for every task, though this API has no TLS."""
+    """A file of one CA certificate. Prefect loads its list for every task, though this API has no TLS."""
     import certifi
 
     path, end = home / "one-certificate.pem", "-----END CERTIFICATE-----\n"
@@ -92,12 +104,15 @@ def _serve(listener: socket.socket) -> None:
     from filelock import FileLock
     from prefect.server.api.server import create_app
     from prefect.server.database import provide_database_interface
+    from starlette.middleware.trustedhost import TrustedHostMiddleware
 
     async def serve() -> None:
         nonlocal server
         with FileLock(Path(os.environ["PREFECT_HOME"]) / "migration.lock"):  # two runs may start together
             await provide_database_interface().create_db()
-        server = uvicorn.Server(uvicorn.Config(create_app(ephemeral=True, final=True), log_level="warning"))
+        app = create_app(ephemeral=os.environ["PREFECT_SERVER_UI_ENABLED"] == "False", final=True)
+        app.add_middleware(TrustedHostMiddleware, allowed_hosts=["127.0.0.1", "localhost"])
+        server = uvicorn.Server(uvicorn.Config(app, log_level="warning", timeout_graceful_shutdown=3))
         await server.serve([listener])
 
     asyncio.run(serve())

@@ -1,11 +1,13 @@
 """What a run is asked to do."""
 
+from pathlib import PurePosixPath
 from typing import Any
 
-from pydantic import AwareDatetime, BaseModel, ConfigDict
+from pydantic import AwareDatetime, BaseModel, ConfigDict, field_serializer
 
 from firnline.parameters import FrontMethod
-from firnline.sensors.scene import SceneInfo
+from firnline.sensors.scene import SceneInfo, SceneRef
+from firnline.storage import redact
 
 
 class Request(BaseModel):
@@ -13,6 +15,8 @@ class Request(BaseModel):
 
     sources: list[str] = []
     """Products, folders, scene lists or catalogues. With none, the registered scenes are reprocessed."""
+    scenes: list[SceneRef] = []
+    """Scenes that a watcher has found already."""
     glaciers: list[str] = []
     start: AwareDatetime | None = None
     end: AwareDatetime | None = None
@@ -26,7 +30,20 @@ class Request(BaseModel):
 
     @property
     def reprocessing(self) -> bool:
-        return not self.sources
+        return not self.sources and not self.scenes
+
+    @property
+    def title(self) -> str:
+        """The run's name on the dashboard."""
+        names = [ref.scene_id or ref.uri for ref in self.scenes] + self.sources
+        if not names:
+            return "reprocess"
+        first = PurePosixPath(redact(names[0])).name
+        return first if len(names) == 1 else f"{first} and {len(names) - 1} more"
+
+    @field_serializer("sources", when_used="json")
+    def _without_secrets(self, sources: list[str]) -> list[str]:
+        return [redact(source) for source in sources]  # Prefect keeps a run's parameters for all to see
 
     def wants(self, info: SceneInfo) -> bool:
         return (

@@ -2,30 +2,36 @@
 
 from collections.abc import Iterable, Iterator
 
-from prefect import flow
+from prefect import State, flow
+from prefect.states import Failed
 
+from firnline.cache.store import Cache
 from firnline.database.connection import Database
 from firnline.database.glaciers import load_glaciers
 from firnline.database.scenes import SceneRecord
 from firnline.database.verdicts import settle_all
-from firnline.errors import FirnlineError
-from firnline.flows.cluster import ClusterRunner, Finished, fan_out
+from firnline.errors import InputError
+from firnline.flows.cluster import ClusterRunner, fan_out
+from firnline.flows.finished import Finished
 from firnline.flows.intake import Unreadable, find_scenes, register
 from firnline.flows.journal import Journal
 from firnline.flows.planning import Planner
+from firnline.flows.report import report
 from firnline.flows.request import Request
 from firnline.parameters import load_parameters
+from firnline.patience import patiently
 from firnline.progress import track
 from firnline.records import Finding
-from firnline.settings import load_settings
-from firnline.storage import redact
+from firnline.settings import Settings, load_settings
 from firnline.summary import Summary
 from firnline.tasks.job import SceneJob
 from firnline.tasks.scene import analyse_scene
 
 
-@flow(name="process-scenes", task_runner=ClusterRunner(), persist_result=False)
-def process_scenes(request: Request) -> Summary:
+@flow(
+    name="process-scenes", flow_run_name="{request.title}", task_runner=ClusterRunner(), persist_result=False
+)
+def process_scenes(request: Request) -> Summary | State[Summary]:
     """Analyses whatever is new, failed or stale among the request's scenes."""
     settings = load_settings()
     parameters = load_parameters(settings.parameters_file, request.method)
@@ -33,16 +39,21 @@ def process_scenes(request: Request) -> Summary:
         with database.read() as session:
             glaciers = load_glaciers(session, request.glaciers)
         entries = find_scenes(database, request, glaciers)
-        registered = track(register(database, entries, request.reprocessing), "Registering", len(entries))
+        registered = track(
+            register(database, entries, request.reprocessing, fan_out), "Registering", len(entries)
+        )
         scenes = _wanted(registered, request, journal.summary)
 
         planner = Planner(database, glaciers, parameters, retry_failed=request.reprocessing)
-        jobs = _jobs(planner, track(scenes, "Analysing", len(scenes)), settings.cache, journal.summary)
+        jobs = _jobs(planner, track(scenes, "Analysing", len(scenes)), settings, journal.summary)
         for finished in fan_out(analyse_scene, jobs):
             _store(journal, finished)
 
-        settle_all(database, parameters)
-        return journal.summary
+        patiently(settle_all)(database, parameters)
+        report(database, Cache(settings.cache), journal.run_id, summary := journal.summary)
+    return (
+        Failed(name="FailedScenes", message=summary.headline(), data=summary) if summary.failed else summary
+    )
 
 
 def _wanted(
@@ -62,13 +73,13 @@ def _wanted(
 
 
 def _jobs(
-    planner: Planner, scenes: Iterable[SceneRecord], cache_url: str, summary: Summary
+    planner: Planner, scenes: Iterable[SceneRecord], settings: Settings, summary: Summary
 ) -> Iterator[SceneJob]:
     for scene in scenes:
         plan = planner.plan(scene)
         planner.apply(plan)
         if plan.work:
-            yield SceneJob(scene, plan.work, cache_url)
+            yield SceneJob(scene, plan.work, settings.cache, settings.scene_timeout_s)
         elif plan.error:
             summary.count(scene.info.scene_id, "failed", error=plan.error)
         elif plan.matched:
@@ -79,9 +90,9 @@ def _jobs(
 
 def _store(journal: Journal, finished: Finished[SceneJob]) -> None:
     job, findings = finished.job, finished.value
-    if (error := finished.error) is not None:
-        cause = str(error) if isinstance(error, FirnlineError) else f"{type(error).__name__}: {error}"
-        findings = [Finding("failed", redact(cause), transient=True)] * len(job.work)
+    if finished.error is not None:
+        passing = not isinstance(finished.error, InputError)
+        findings = [Finding("failed", finished.cause(job.scene_id), transient=passing)] * len(job.work)
     found = [(analysis, finding) for (_, analysis), finding in zip(job.work, findings, strict=True)]
     journal.store(found, finished.task_run_id)
     reasons = [f"{a.recipe.product}: {f.reason}" for a, f in found if f.outcome == "skipped"]

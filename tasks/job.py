@@ -12,6 +12,7 @@ from firnline.database.analyses import Analysis
 from firnline.database.scenes import SceneRecord
 from firnline.errors import InputError, NoResult, ServiceError
 from firnline.records import Finding
+from firnline.sensors.identity import scene_checksum, scene_stamp
 from firnline.sensors.registry import open_scene
 from firnline.sensors.scene import Scene
 from firnline.tasks.step import Case, Step
@@ -29,11 +30,21 @@ def steps() -> dict[str, Step]:
     return {product: import_module(name) for product, name in names.items() if find_spec(name)}
 
 
+class SceneChanged(InputError):
+    pass
+
+
 class SceneJob:
     """The analyses that one scene still needs. Not a dataclass, which Prefect would search field by field."""
 
-    def __init__(self, scene: SceneRecord, work: Sequence[tuple[Case, Analysis]], cache_url: str) -> None:
-        self.scene, self.work, self.cache_url = scene, work, cache_url
+    def __init__(
+        self,
+        scene: SceneRecord,
+        work: Sequence[tuple[Case, Analysis]],
+        cache_url: str,
+        timeout_s: float = 1800,
+    ) -> None:
+        self.scene, self.work, self.cache_url, self.timeout_s = scene, work, cache_url, timeout_s
 
     @property
     def scene_id(self) -> str:
@@ -46,6 +57,7 @@ def run_job(job: SceneJob) -> list[Finding]:
 
     def open_once(record: SceneRecord) -> Scene:
         if record.info.scene_id not in opened:
+            _check_unchanged(record)
             opened[record.info.scene_id] = open_scene(record.ref)
         return opened[record.info.scene_id]
 
@@ -59,13 +71,19 @@ def run_job(job: SceneJob) -> list[Finding]:
     return findings
 
 
+def _check_unchanged(record: SceneRecord) -> None:
+    """Pixels of a file replaced since it was registered must not be stored under its old checksum."""
+    if scene_stamp(record.ref) != record.stamp and scene_checksum(record.ref) != record.checksum:
+        raise SceneChanged(f"{record.ref.uri}: has changed since it was registered; run it again")
+
+
 def _attempt(case: Case, analysis: Analysis, strips: Strips) -> Finding:
     try:
         return steps()[analysis.recipe.product].run(case, analysis, strips)
     except NoResult as reason:
         return Finding("skipped", str(reason))
     except InputError as error:
-        return Finding("failed", str(error))
+        return Finding("failed", str(error), transient=isinstance(error, SceneChanged))
     except ServiceError:
         raise
     except Exception as error:

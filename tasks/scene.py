@@ -7,6 +7,7 @@ from prefect.cache_policies import NO_CACHE
 from prefect.logging import get_run_logger
 
 from firnline.errors import ServiceError
+from firnline.patience import within
 from firnline.records import Finding
 from firnline.tasks.job import SceneJob, run_job
 
@@ -27,7 +28,7 @@ def is_passing(_task: Any, _run: Any, state: Any) -> bool:
     retry_condition_fn=is_passing,
 )
 def analyse_scene(job: SceneJob) -> list[Finding]:
-    findings = run_job(job)
+    findings = within(job.timeout_s, job.scene_id, lambda: run_job(job))
     logger = get_run_logger()
     for (case, analysis), finding in zip(job.work, findings, strict=True):
         if finding.outcome == "failed":

@@ -18,6 +18,7 @@ class Settings(BaseSettings):
     cache_url: str | None = None
     dask_address: str | None = None
     workers: int | None = Field(None, ge=1, le=1024)
+    scene_timeout_s: float = Field(1800, gt=0)
     config: Path | None = None
 
     @property
@@ -47,6 +48,7 @@ class Settings(BaseSettings):
             "CACHE_URL": self.cache_url and self.cache,
             "DASK_ADDRESS": self.dask_address,
             "WORKERS": self.workers,
+            "SCENE_TIMEOUT_S": self.scene_timeout_s,
             "CONFIG": self.parameters_file and self.parameters_file.resolve(),
         }
         return {f"FIRNLINE_{name}": str(value or "") for name, value in values.items()}

@@ -10,6 +10,10 @@ MAX_LISTED = 200
 SceneOutcome = Literal["done", "cached", "skipped", "failed"]
 
 
+def failure_line(scene_id: str, cause: str) -> str:
+    return f"  failed: {cause}" if scene_id in cause else f"  failed: {scene_id}: {cause}"
+
+
 class Summary(BaseModel):
     done: int = 0
     cached: int = 0
@@ -39,7 +43,7 @@ class Summary(BaseModel):
         lines = [f"Scenes: {self.headline()}"]
         for reason, count in sorted(self.reasons.items(), key=lambda item: -item[1])[:most]:
             lines.append(f"  no result ({count}×): {reason}")
-        lines += [f"  failed: {name}: {cause}" for name, cause in list(self.failures.items())[:most]]
+        lines += [failure_line(name, cause) for name, cause in list(self.failures.items())[:most]]
         if self.failed > most:
             lines.append(f"  and {self.failed - most} more failed; `firnline status --json` lists them")
         return lines

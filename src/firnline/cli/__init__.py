@@ -43,6 +43,7 @@ COMMANDS = {
         "reprocess": "Redo what is new, failed or stale",
         "watch": "Process scenes as they arrive",
         "serve": "Start the dashboard, the schedules and the watcher",
+        "areas": "List the areas that a method is switched on for, or switch one off",
         "doctor": "Check the configured services",
         "cache": "Inspect and prune the cache",
         "database": "Copy the database, such as from a GeoPackage to PostGIS",

@@ -1,19 +1,17 @@
 """`firnline run`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from firnline.cli import shell
+from firnline.cli import shell, sourcing
 from firnline.errors import InputError
 
 if TYPE_CHECKING:
     from firnline.flows.request import Request
 
 app = shell.new_app()
-
-_PLAIN = "For plain GeoTIFFs: "
 
 
 @app.command()
@@ -26,63 +24,33 @@ def run(
     glaciers: shell.Glaciers = None,
     start: shell.Start = None,
     end: shell.End = None,
-    platforms: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--platform", help="Only this platform. Given once, it also names that of plain GeoTIFFs."
-        ),
-    ] = None,
-    collections: Annotated[
-        list[str] | None, typer.Option("--collection", help="STAC collection to search.")
-    ] = None,
-    max_cloud: Annotated[
-        float | None, typer.Option(min=0, max=100, help="STAC cloud cover, in percent.")
-    ] = None,
-    kind: Annotated[Literal["sar", "optical"] | None, typer.Option(help=_PLAIN + "radar or optical.")] = None,
-    units: Annotated[
-        Literal["dn", "db", "power", "amplitude", "reflectance"] | None,
-        typer.Option(help=_PLAIN + "what the values are; dn is uncalibrated."),
-    ] = None,
+    platforms: sourcing.Platforms = None,
+    collections: sourcing.Collections = None,
+    max_cloud: sourcing.MaxCloud = None,
+    kind: sourcing.Kind = None,
+    units: sourcing.Units = None,
     acquired: Annotated[
         str | None,
-        typer.Option(metavar="DATE", help=_PLAIN + "when one was taken, if its name does not say."),
+        typer.Option(
+            metavar="DATE", help="For a plain GeoTIFF: when it was taken, if its name does not say."
+        ),
     ] = None,
-    bands: Annotated[
-        str | None, typer.Option(help=_PLAIN + "band names in order, such as red,nir,swir16.")
-    ] = None,
-    scale: Annotated[
-        float | None, typer.Option(help=_PLAIN + "the factor from stored values to units.")
-    ] = None,
+    bands: sourcing.Bands = None,
+    scale: sourcing.Scale = None,
     crs: shell.Crs = None,
     as_json: shell.AsJson = False,
 ) -> None:
     """Find fronts, zone lines and snow cover in scenes. What was done before is not done again."""
-    from firnline.flows.request import Request
-    from firnline.storage import absolute, is_remote
-
-    for source in sources:
-        if not is_remote(source) and not Path(absolute(source)).exists():
-            raise InputError(f"{source}: no such file or folder")
     if acquired and (len(sources) > 1 or Path(sources[0]).is_dir()):
         raise InputError(
             "--acquired dates one file; for several, put the date in their names or a scene list"
         )
     when = shell.date_option("--acquired", acquired)
-    declared: dict[str, Any] = {"kind": kind, "units": units, "scale": scale, "crs": crs}
-    declared["acquired"] = when and when.isoformat()
-    declared["bands"] = bands and bands.lower().replace(",", " ").split()
-    declared["platform"] = platforms[0] if platforms and len(platforms) == 1 else None
-    first, last = shell.period(start, end)
-    request = Request(
-        sources=[absolute(source) for source in sources],
-        glaciers=glaciers or [],
-        start=first,
-        end=last,
-        platforms=platforms or [],
-        method=method,
-        collections=collections or [],
-        max_cloud=max_cloud,
-        declared={name: value for name, value in declared.items() if value},
+    told = sourcing.declared(kind, units, bands, scale, crs, platforms) | (
+        {"acquired": when.isoformat()} if when else {}
+    )
+    request = sourcing.make_request(
+        sources, glaciers, start, end, platforms, method, collections, max_cloud, told
     )
     process(request, as_json)
 

@@ -11,7 +11,7 @@ MOST_LISTED = 10
 def status(as_json: AsJson = False) -> None:
     """Show what the database holds, what has failed, and how the last runs went."""
     from firnline.database import runs
-    from firnline.summary import Summary
+    from firnline.summary import Summary, failure_line
 
     with open_database() as database, database.read() as session:
         state = {"database": database.name} | runs.status(session)
@@ -27,7 +27,7 @@ def status(as_json: AsJson = False) -> None:
     for kind, counts in state["results"].items():
         lines.append(f"  {kind}: " + ", ".join(f"{count} {name}" for name, count in counts.items()))
     lines += [f"  no result ({count}×): {reason}" for reason, count in state["reasons"].items()][:MOST_LISTED]
-    lines += [f"  failed: {name}: {cause}" for name, cause in state["failures"].items()][:MOST_LISTED]
+    lines += [failure_line(name, cause) for name, cause in state["failures"].items()][:MOST_LISTED]
     if len(state["failures"]) > MOST_LISTED:
         lines.append(f"  and {len(state['failures']) - MOST_LISTED} more failed; --json lists them")
     for age, run in enumerate(state["runs"]):

@@ -86,7 +86,7 @@ def stored_analyses(session: Session, keys: Collection[str]) -> dict[str, Analys
 
 
 def make_current(session: Session, row: AnalysisRow) -> None:
-    """Puts an analysis in force in its slot, as when a parameter is changed back. A failure displaces no result."""
+    """Puts an analysis in force, as when a parameter is changed back. A failure displaces no result."""
     good = select(AnalysisRow.id).filter_by(slot=row.slot, current=True, outcome="done")
     if not row.current and not (row.outcome == "failed" and session.scalar(good)):
         retire(session, row.slot)

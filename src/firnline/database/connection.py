@@ -50,7 +50,7 @@ class Database:
 
     @contextmanager
     def write(self) -> Iterator[Session]:
-        """One transaction. Writers take turns, so overlapping runs see each other's rows and add none twice."""
+        """One transaction. Writers take turns, so that overlapping runs add no row twice."""
         engine = self.engine.execution_options(writing=True)
         with self._faults(), Session(engine, expire_on_commit=False) as session, session.begin():
             if not self.embedded:

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 import shapely
+from pyproj import CRS
 from shapely.geometry.base import BaseGeometry
 from sqlalchemy import select, update
 from sqlalchemy.orm import Session
@@ -41,6 +42,8 @@ def add_dem(
             raise InputError(f"{redact(uri)}: has {raster.count} bands; a DEM has one")
         if (raster.units[0] or "").lower() not in _METRES:
             raise InputError(f"{redact(uri)}: its heights are in {raster.units[0]}; convert them to metres")
+        if vertical_datum == "unknown" and raster.crs:
+            vertical_datum = _stated_datum(CRS.from_user_input(raster.crs))
         crs = None if raster.crs else crs
         placed_in, area = georeference(raster, redact(uri), crs)
         pixel_m = round(float(np.sqrt(np.prod(pixel_size_m(raster, placed_in)))), 1)
@@ -61,6 +64,12 @@ def add_dem(
     }
     session.add(row)
     return True
+
+
+def _stated_datum(crs: CRS) -> VerticalDatum:
+    if crs.is_compound:  # "WGS 84 + EGM2008 height": every vertical CRS counts from a geoid or a sea level
+        return "geoid"
+    return "ellipsoid" if len(crs.axis_info) == 3 else "unknown"
 
 
 def remove_dem(session: Session, uri: str) -> None:

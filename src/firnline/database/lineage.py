@@ -31,7 +31,7 @@ def lineage(session: Session, result_id: int) -> dict[str, Any]:
     measured = (
         "kind label position_m uncertainty_m elevation_m elevation_uncertainty_m snow_fraction cloud_fraction"
     )
-    made = "id product scope method method_version model_version code_version task_run_id details created_at current"
+    made = "id product scope method method_version model_version code_version task_run_id"
     return {
         "result": {"result_id": result_id, "glacier_id": analysis.glacier_id}
         | {
@@ -43,7 +43,7 @@ def lineage(session: Session, result_id: int) -> dict[str, Any]:
             verdicts, "status flags position_m uncertainty_m confidence details created_at current"
         ),
         "decisions": rows(decisions, "id action undoes_id author reason created_at"),
-        "analysis": _fields(analysis, made)
+        "analysis": _fields(analysis, f"{made} details created_at current")
         | {"parameters": session.get_one(m.ParameterSetRow, analysis.parameter_set_id).parameters},
         "run": parent(m.RunRow, analysis.run_id, "flow_run_id flow name status started_at finished_at"),
         "rasters": rows(rasters.order_by(m.RasterRow.id), "kind key uri"),

@@ -148,6 +148,8 @@ class RunRow(Base):
     name: Mapped[str | None]
     status: Mapped[str]
     """running, completed, failed or interrupted."""
+    process: Mapped[str] = mapped_column(server_default="")
+    """Where it runs, so that its death is noticed at once on the same machine."""
     code_version: Mapped[str]
     summary: Mapped[Details]
     started_at: Mapped[Created]

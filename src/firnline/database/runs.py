@@ -1,11 +1,16 @@
 """The record of flow runs, and the state of the database as a whole."""
 
+import os
+import socket
 from datetime import timedelta
+from pathlib import Path
 from typing import Any
 
-from sqlalchemy import func, select, update
+import psutil
+from sqlalchemy import delete, func, select, update
 from sqlalchemy.orm import Session
 
+from firnline.cache.keys import content_key
 from firnline.database.models import AnalysisRow, AncillaryRow, GlacierRow, RunRow, SceneRow, VerdictRow, now
 from firnline.summary import MAX_LISTED
 from firnline.version import code_version
@@ -15,13 +20,9 @@ PRESUMED_DEAD = timedelta(minutes=3)
 
 
 def start_run(session: Session, flow_run_id: str, flow: str, name: str | None) -> int:
-    silent = (RunRow.status == "running") & (RunRow.heartbeat_at < now() - PRESUMED_DEAD)
-    session.execute(
-        update(RunRow).where(silent).values(status="interrupted", finished_at=RunRow.heartbeat_at)
-    )
     row = session.scalar(select(RunRow).filter_by(flow_run_id=flow_run_id))  # Prefect retries keep the id
     row = row or RunRow(flow_run_id=flow_run_id, flow=flow, name=name, code_version=code_version())
-    row.status = "running"
+    row.status, row.process, row.heartbeat_at = "running", f"{_host()}:{os.getpid()}", now()
     session.add(row)
     session.flush()
     return row.id
@@ -31,6 +32,32 @@ def update_run(session: Session, run_id: int, status: str, summary: dict[str, An
     finished_at = None if status == "running" else now()
     values = {"status": status, "summary": summary, "heartbeat_at": now(), "finished_at": finished_at}
     session.execute(update(RunRow).filter_by(id=run_id).values(values))
+
+
+def forget_if_idle(session: Session, run_id: int) -> None:
+    if not session.scalar(select(AnalysisRow.id).filter_by(run_id=run_id).limit(1)):
+        session.execute(delete(RunRow).filter_by(id=run_id))
+
+
+def close_dead_runs(session: Session) -> list[str]:
+    """Marks the runs that have gone silent as interrupted, and returns their flow run ids."""
+    dead = [row for row in session.scalars(select(RunRow).filter_by(status="running")) if _is_dead(row)]
+    for row in dead:
+        row.status, row.finished_at = "interrupted", row.heartbeat_at
+    return [row.flow_run_id for row in dead]
+
+
+def _is_dead(row: RunRow) -> bool:
+    if row.status != "running":
+        return False
+    host, _, pid = row.process.rpartition(":")
+    return row.heartbeat_at < now() - PRESUMED_DEAD or (host == _host() and not psutil.pid_exists(int(pid)))
+
+
+def _host() -> str:
+    """Tells apart machines, and containers that share a host name but not their process ids."""
+    namespace = Path("/proc/self/ns/pid")
+    return content_key(socket.gethostname(), namespace.stat().st_ino if namespace.exists() else 0)
 
 
 def status(session: Session, runs: int = 5) -> dict[str, Any]:
@@ -67,12 +94,11 @@ def status(session: Session, runs: int = 5) -> dict[str, Any]:
 
 
 def _run(row: RunRow) -> dict[str, Any]:
-    dead = row.status == "running" and row.heartbeat_at < now() - PRESUMED_DEAD
     return {
         "flow_run_id": row.flow_run_id,
         "flow": row.flow,
         "name": row.name,
-        "status": "interrupted" if dead else row.status,
+        "status": "interrupted" if _is_dead(row) else row.status,
         "started_at": row.started_at.isoformat(),
         "finished_at": row.finished_at and row.finished_at.isoformat(),
         "summary": row.summary,

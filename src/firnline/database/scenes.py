@@ -7,7 +7,7 @@ from functools import cached_property
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from sqlalchemy import func, or_, select, update
+from sqlalchemy import Row, func, or_, select, update
 from sqlalchemy.orm import Session
 
 from firnline.cache.keys import content_key
@@ -26,6 +26,8 @@ class SceneRecord:
     checksum: str
     glacier_ids: tuple[str, ...] = ()
     """The only glaciers to use it for; empty for all that it covers."""
+    stamp: str = ""
+    """Of its files when it was registered."""
 
     @cached_property
     def version(self) -> str:
@@ -42,9 +44,14 @@ def stored_ref(ref: SceneRef) -> dict[str, Any]:
     }
 
 
+def file_stamp(row: SceneRow | Row[Any]) -> str:
+    """The state of a scene's files when it was registered."""
+    return str(row.stamp).rpartition(" ")[0]
+
+
 def to_record(row: SceneRow) -> SceneRecord:
     info = SceneInfo(**row.info, footprint=row.geom)
-    return SceneRecord(SceneRef(**row.ref), info, str(row.checksum), tuple(row.glacier_ids))
+    return SceneRecord(SceneRef(**row.ref), info, str(row.checksum), tuple(row.glacier_ids), file_stamp(row))
 
 
 def register_scene(session: Session, scene: SceneRecord, stamp: str | None = None) -> SceneRecord:
@@ -60,7 +67,8 @@ def register_scene(session: Session, scene: SceneRecord, stamp: str | None = Non
         copy = standing.checksum == scene.checksum or info.reader != "geotiff"
         if not copy:
             raise InputError(
-                f"{uri}: the name {info.scene_id} is taken by {standing.uri}; give each a scene_id in a scene list"
+                f"{uri}: the name {info.scene_id} is taken by {standing.uri}; "
+                "give each a scene_id in a scene list"
             )
         if not is_remote(standing.uri) or is_remote(uri):
             standing.glacier_ids = _widened(standing.glacier_ids, scene.glacier_ids)
@@ -74,20 +82,25 @@ def register_scene(session: Session, scene: SceneRecord, stamp: str | None = Non
     return scene
 
 
-def register_failure(session: Session, ref: SceneRef, error: str) -> str:
-    """Records why a scene cannot be read, and returns its name. A readable earlier version stays in force."""
+def provisional_id(ref: SceneRef) -> str:
+    """The name of a scene that cannot say its own."""
+    return ref.scene_id or PurePosixPath(redact(ref.uri)).stem
+
+
+def register_failure(session: Session, ref: SceneRef, error: str, stamp: str | None = None) -> None:
+    """Records why a scene cannot be read. A readable earlier version stays in force."""
     uri = redact(ref.uri)
-    scene_id = ref.scene_id or PurePosixPath(uri).stem
+    scene_id = provisional_id(ref)
     standing = session.scalar(select(SceneRow).filter_by(scene_id=scene_id, current=True))
     if standing is None or standing.error is not None:
         row = _make_current(session, scene_id, content_key("unreadable", scene_id), uri)
+        row.stamp = stamp
         row.ref, row.error, row.acquired = stored_ref(ref), error, ref.acquired
         row.platform, row.kind, row.glacier_ids = (
             ref.platform,
             ref.kind,
             [ref.glacier_id] if ref.glacier_id else [],
         )
-    return scene_id
 
 
 def current_scenes(

@@ -1,4 +1,4 @@
-"""Settles which result stands for each scene of a glacier: a person's decision, or else the series' choice."""
+"""Settles which result stands for each scene of a glacier: a person's decision, or the series' choice."""
 
 from collections import defaultdict
 from collections.abc import Iterator

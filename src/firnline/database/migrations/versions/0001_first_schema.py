@@ -151,6 +151,7 @@ def _create_tables() -> None:
         sa.Column("flow", sa.Text(), nullable=False),
         sa.Column("name", sa.Text()),
         sa.Column("status", sa.Text(), nullable=False),
+        sa.Column("process", sa.Text(), server_default="", nullable=False),
         sa.Column("code_version", sa.Text(), nullable=False),
         sa.Column("summary", Json(), nullable=False),
         sa.Column("started_at", Timestamp(), nullable=False),

@@ -1,0 +1,126 @@
+"""Checks each configured service, and says how to mend it."""
+
+import os
+import tempfile
+import uuid
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from firnline.database.connection import SCHEMA_REVISION, Database
+from firnline.database.dems import DemIndex
+from firnline.errors import ServiceError
+from firnline.parameters import load_parameters
+from firnline.settings import Settings
+from firnline.storage import filesystem, is_remote, redact, stamp
+from firnline.version import code_version
+
+TIMEOUT_S = 10
+
+
+@dataclass(frozen=True)
+class Check:
+    name: str
+    ok: bool
+    found: str
+    remedy: str | None = None
+
+
+def check_all(settings: Settings) -> Iterator[Check]:
+    checks: dict[str, tuple[Callable[[Settings], str], str]] = {
+        "parameters": (_parameters, "correct the file; docs/reference/parameters.md lists the names"),
+        "database": (_database, "check FIRNLINE_DATABASE_URL, and that the server runs and has PostGIS"),
+        "DEMs": (_dems, "`firnline dem add` the file where it now lies, or `firnline dem remove` it"),
+        "cache": (_cache, "check FIRNLINE_CACHE_URL; for S3 also the bucket, AWS_ENDPOINT_URL and the keys"),
+        "Dask": (_dask, "check FIRNLINE_DASK_ADDRESS; start `dask worker` with this Firnline and these keys"),
+        "Prefect": (_prefect, "check PREFECT_API_URL; `firnline serve` deploys, `prefect worker start` runs"),
+    }
+    database_ok = True
+    for name, (check, remedy) in checks.items():
+        if name == "DEMs" and not database_ok:
+            continue
+        try:
+            yield Check(name, True, redact(check(settings)))
+        except Exception as error:  # each client fails in its own way, and all are findings
+            database_ok &= name != "database"
+            yield Check(name, False, redact(str(error) or type(error).__name__), remedy)
+
+
+def probe_cache(url: str) -> None:
+    fs, path = filesystem(f"{url.rstrip('/')}/probe-{uuid.uuid4().hex}")
+    if not is_remote(url):
+        fs.makedirs(url, exist_ok=True)
+    fs.pipe_file(path, b"probe")
+    if fs.cat_file(path) != b"probe":
+        raise ServiceError(f"{url} gave back other bytes than were written")
+    fs.rm_file(path)
+
+
+def _parameters(settings: Settings) -> str:
+    load_parameters(settings.parameters_file)
+    return str(settings.parameters_file or "the defaults")
+
+
+def _is_new(settings: Settings) -> bool:
+    return not is_remote(settings.database) and not Path(settings.database).exists()
+
+
+def _database(settings: Settings) -> str:
+    if _is_new(settings):
+        tempfile.TemporaryFile(dir=next(p for p in Path(settings.database).parents if p.exists())).close()
+        return f"{settings.database} will be made on first use"
+    with Database(settings.database) as database, database.write() as session:
+        session.connection()
+    return f"{database.name}, schema {SCHEMA_REVISION}"
+
+
+def _dems(settings: Settings) -> str:
+    if _is_new(settings):
+        return "none registered"
+    with Database(settings.database) as database, database.read() as session:
+        dems = DemIndex(session).dems
+    for dem in dems:
+        stamp(dem.uri)
+    return f"{len(dems) or 'none'} registered"
+
+
+def _cache(settings: Settings) -> str:
+    if is_remote(settings.cache) or Path(settings.cache).exists():
+        probe_cache(settings.cache)
+        return f"{settings.cache} can be written and read"
+    tempfile.TemporaryFile(dir=next(p for p in Path(settings.cache).parents if p.exists())).close()
+    return f"{settings.cache} will be made on first use"
+
+
+def _dask(settings: Settings) -> str:
+    if settings.dask_address is None:
+        return "a local cluster, started for each run"
+    from distributed import Client
+
+    with Client(settings.dask_address, timeout=TIMEOUT_S, set_as_default=False) as client:
+        versions = client.run(code_version)
+        if not versions:
+            raise ServiceError(f"{settings.dask_address} has no workers")
+        if others := set(versions.values()) - {code_version()}:
+            raise ServiceError(f"workers run Firnline {others.pop()}, but this is {code_version()}")
+        client.run(probe_cache, settings.cache)
+    return f"{settings.dask_address}: {len(versions)} workers, with this code and access to the cache"
+
+
+def _prefect(_: Settings) -> str:
+    if not (url := os.environ.get("PREFECT_API_URL")):
+        return "a private API, started for each run"
+    from prefect import get_client
+
+    from firnline.flows.runtime import prefect_fault
+    from firnline.flows.scenes import process_scenes
+
+    if fault := prefect_fault():
+        raise ServiceError(f"{url} does not answer: {fault}")
+    with get_client(sync_client=True) as client:
+        ours = {flow.id for flow in client.read_flows() if flow.name == process_scenes.name}
+        deployed = [each for each in client.read_deployments() if each.flow_id in ours]
+        for pool in {each.work_pool_name for each in deployed if each.work_pool_name}:
+            if not any(worker.status == "ONLINE" for worker in client.read_workers_for_work_pool(pool)):
+                raise ServiceError(f"the work pool {pool} has no worker online")
+    return f"{url}: {len(deployed) or 'no'} deployments"

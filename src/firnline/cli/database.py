@@ -1,0 +1,24 @@
+"""`firnline database`."""
+
+from typing import Annotated
+
+import typer
+
+from firnline.cli.shell import new_app, open_database
+
+app = new_app("Copy the database, such as from a GeoPackage to PostGIS.")
+
+
+@app.command()
+def copy(
+    target: Annotated[
+        str, typer.Argument(help="An empty database: a postgresql:// URL, or a new .gpkg file.")
+    ],
+) -> None:
+    """Copy every row, with its history and lineage. Result ids stay the same. Runs may go on meanwhile."""
+    from firnline.database.connection import Database
+    from firnline.database.transfer import copy_database
+
+    with open_database() as source, Database(target) as destination:
+        counts = copy_database(source, destination)
+    print(f"Copied {sum(counts.values())} rows, with {counts['results']} results, to {destination.name}.")
