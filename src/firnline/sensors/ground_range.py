@@ -1,7 +1,7 @@
 """What the products in radar geometry share: terrain correction of just the points that are asked for."""
 
 from abc import abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from struct import error as StructError
@@ -35,6 +35,7 @@ class GroundRangeScene(Scene):
 
     geometry: RadarGeometry
     lines: Mapping[str, ImageLines]
+    _prefetched: tuple[str, ...] = ()
 
     @abstractmethod
     def _sigma0(self, band: str, power: Floats, rows: Floats, cols: Floats, incidence_deg: Floats) -> Floats:
@@ -67,10 +68,12 @@ class GroundRangeScene(Scene):
         """
         return self._sample(grid, bands, np.full(grid.shape, water_m), dems, water_m)
 
-    def prefetch(self, grids: Sequence[Grid], bands: Sequence[str], margin_m: float = 0.0) -> None:
+    def prefetch(self, grids: Iterable[Grid], bands: Sequence[str], margin_m: float = 0.0) -> None:
         """Lets an archive be unpacked once for all the grids that will be sampled."""
-        if not any(lines.packed for lines in self.lines.values()):
+        bands = [band for band in bands if self.lines[band].packed and band not in self._prefetched]
+        if not bands:
             return
+        self._prefetched += tuple(bands)
         windows: dict[str, list[Window]] = {}
         for grid in grids:
             x, y = (np.concatenate([a[0], a[-1], a[:, 0], a[:, -1]]) for a in (grid.x, grid.y))
@@ -99,7 +102,7 @@ class GroundRangeScene(Scene):
                         for needed, window in self._needs(band, span).items()
                     }
                     power = sample_pixels(
-                        partial(self._power, band, read), geometry.shape, rows, cols, blocks
+                        partial(self._power, band, read), geometry.shape, rows, cols, blocks, grid.cubic
                     )
                 seen = np.isfinite(power) & ~masked
                 sigma0 = self._sigma0(band, power[seen], rows[seen], cols[seen], incidence[seen])
@@ -110,7 +113,7 @@ class GroundRangeScene(Scene):
 
     def _span(self, rows: Floats, cols: Floats, spacing_m: float) -> Window | None:
         """The window that sampling these points at a spacing can touch, if any."""
-        pad = int(3 * spacing_m / min(self.geometry.spacing_m)) + 3
+        pad = int(4 * spacing_m / min(self.geometry.spacing_m)) + 3
         bounds = [
             (max(0, int(np.nanmin(a)) - pad), min(size, int(np.nanmax(a)) + pad))
             for a, size in zip((rows, cols), self.geometry.shape, strict=True)

@@ -32,8 +32,7 @@ class ImageLines:
     def keep(self, windows: Sequence[Window]) -> None:
         """Unpacks, in one pass, the windows that are about to be read."""
         if sum(w.width * w.height for w in windows) >= self.shape[0] * self.shape[1]:
-            windows = [Window(0, 0, self.shape[1], self.shape[0])]
-        self._kept = []
+            windows, self._kept = [Window(0, 0, self.shape[1], self.shape[0])], []
         kept = [(window, np.empty((window.height, window.width), np.uint16)) for window in windows]
         with self._opener() as read:
             for top in range(0, self.shape[0], _SWEEP_LINES):
@@ -44,7 +43,7 @@ class ImageLines:
                     first, last = max(top, window.row_off), min(bottom, window.row_off + window.height)
                     part = lines[first - top : last - top, window.toslices()[1]]
                     pixels[first - window.row_off : last - window.row_off] = part
-        self._kept = kept
+        self._kept += kept
 
     @contextmanager
     def reading(self, span: Window) -> Iterator[Read]:

@@ -18,6 +18,8 @@ class CoregistrationOptions(Options):
     """A table of points as each scene shows them and as they truly lie. It outranks `reference`."""
     order: Literal[0, 1, 2] = 1
     """Of the fitted polynomial: 0 is a shift, 1 is affine, 2 is quadratic."""
+    reference_error_m: float = Field(10.0, ge=0, le=10_000)
+    """One sigma of the placement of the reference, or of the control points' true places."""
     chip_m: float = Field(960.0, ge=100, le=10_000)
     """Side of the squares that are matched."""
     max_shift_m: float = Field(300.0, gt=0, le=5_000)
@@ -30,7 +32,3 @@ class CoregistrationOptions(Options):
         if (self.reference is None) != (self.stable_ground is None):
             raise ValueError("reference and stable_ground go together: ice and sea move between images")
         return self
-
-    @property
-    def enabled(self) -> bool:
-        return self.reference is not None or self.control_points is not None
