@@ -31,4 +31,6 @@ class AreaRequest(BaseModel):
 class AreaReport(BaseModel):
     summary: Summary
     scenes: list[dict[str, Any]]
-    """For each scene with a result: `scene_id`, `acquired`, `analysis_id`, `files` and the method's details."""
+    """For each scene with a result: its name, date, `analysis_id`, `files` and the method's details."""
+    details: dict[str, Any] = {}
+    """What holds for all of them."""

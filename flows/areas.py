@@ -1,7 +1,6 @@
-"""Runs the methods that map an area: on request, and on every new scene of an area they are switched on for."""
+"""Runs the methods that map an area: on request, and on the new scenes of areas they are switched on for."""
 
 import logging
-import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -27,7 +26,7 @@ from firnline.sensors.discovery import Search, discover
 from firnline.storage import redact
 from firnline.summary import SceneOutcome, Summary
 from firnline.tasks.area_tasks import Call, map_scene, map_tile
-from firnline.tasks.areas import AreaSettings, Mapped, Site, area_method, area_recipe, in_turn
+from firnline.tasks.areas import AreaSettings, Mapped, Site, area_method, area_recipe, file_name, in_turn
 
 logger = logging.getLogger(__name__)
 
@@ -123,7 +122,7 @@ def map_scenes(
         reasons = [str(finding.reason)] if finding.outcome == "skipped" else []
         journal.summary.count(info.scene_id, finding.outcome, reasons, finding.reason or "")
         if finding.outcome == "done":
-            folder = re.sub(r"[^\w.-]|^\.", "_", info.scene_id)
+            folder = file_name(info.scene_id)
             files = write(mapped, scene, Path(request.out, folder)) if request.out else []
             identity = {"scene_id": info.scene_id, "acquired": info.acquired.isoformat()}
             reports.append(

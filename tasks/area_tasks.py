@@ -32,6 +32,6 @@ def map_tile(call: Call) -> Any:
     retry_condition_fn=is_passing,
 )
 def map_scene(call: Call) -> Any:
-    """Runs in the flow's own process, from where it spreads its tiles. A retry finds finished tiles cached."""
+    """Runs in the flow's own process and spreads its tiles. A retry finds the finished ones cached."""
     call.task_run_id = task_run.id
     return call.function()

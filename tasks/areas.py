@@ -4,6 +4,7 @@ Such a method is a module of this package with `METHOD`, `VERSION`, `Settings` a
 `AreaMethod`. It is plain Python, and runs without Prefect when given `in_turn`.
 """
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -39,6 +40,11 @@ Spread = Callable[[Callable[[Any], Any], Sequence[Any]], list[Any]]
 
 def in_turn(function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
     return [function(item) for item in items]
+
+
+def file_name(name: str) -> str:
+    """A scene's or glacier's name that is safe as one part of a path."""
+    return re.sub(r"[^\w.-]|^\.", "_", name)[:200]
 
 
 class AreaSettings(BaseModel):

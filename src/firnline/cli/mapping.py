@@ -134,3 +134,8 @@ def finish(report: "AreaReport", as_json: bool, show: Callable[[], None], **extr
         show()
         print("\n".join(map(shell.printable, report.summary.lines())))
     raise typer.Exit(1 if report.summary.failed else 0)
+
+
+def figure(value: float | None, form: str) -> str | None:
+    """A number for a table, or None for its dash."""
+    return None if value is None else format(value, form)

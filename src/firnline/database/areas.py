@@ -28,9 +28,7 @@ def disable_area(session: Session, name: str, method: str | None = None) -> list
     """Returns the methods that were switched off. Their results stay."""
     rows = [row for row in current_areas(session) if row.name == name and method in (None, row.method)]
     if not rows:
-        raise InputError(
-            f"{method or 'no method'} is {'not ' if method else ''}switched on for {name}; see `firnline areas list`"
-        )
+        raise InputError(f"{name}: not switched on for {method or 'any method'}; see `firnline areas list`")
     for row in rows:
         row.current = False
     return [row.method for row in rows]

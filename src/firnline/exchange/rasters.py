@@ -1,6 +1,7 @@
 """Rasters for users, as cloud-optimised GeoTIFFs."""
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from numpy.typing import NDArray
 from rasterio.io import MemoryFile
 from rasterio.shutil import copy
 
+from firnline.exchange.export import replacing
 from firnline.geometry.maps import MapGrid
 
 Legend = Mapping[int, tuple[str, str]]
@@ -33,3 +35,11 @@ def encode_cog(grid: MapGrid, bands: Mapping[str, NDArray[Any]], legend: Legend 
         # Averaged overviews would invent classes, and directions between 179° and 1°.
         copy(plain.name, cog.name, driver="COG", compress="deflate", level=1, resampling="nearest")
         return bytes(cog.read())
+
+
+def write_cog(
+    path: Path, grid: MapGrid, bands: Mapping[str, NDArray[Any]], legend: Legend | None = None
+) -> Path:
+    with replacing(path) as draft:
+        draft.write_bytes(encode_cog(grid, bands, legend))
+    return path

@@ -1,6 +1,6 @@
 """North-up rectangles of square pixels, on which the area methods work, and their tiles."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -141,10 +141,54 @@ class MapGrid:
             return np.zeros(self.shape, np.int32)
         return rasterio.features.rasterize(shapes, self.shape, dtype="int32")
 
+    def random_pixels(
+        self, geometries: Sequence[BaseGeometry], count: int, rng: np.random.Generator, around: int = 0
+    ) -> tuple[Ints, Ints]:
+        """Rows and columns of up to `count` pixels under WGS 84 geometries, in random order.
+
+        A point stands for the pixels within `around` of it.
+        """
+        found, keys = [np.zeros((2, 0), int)], [np.zeros(0)]
+        for geometry in shapely.get_parts(geometries):
+            placed = self.to_pixels(geometry)
+            if placed.is_empty or not np.isfinite(placed.bounds).all():
+                continue
+            reach, step = around * (placed.geom_type == "Point"), 1
+            left, top, right, bottom = np.floor(placed.bounds).astype(int) + [
+                -reach,
+                -reach,
+                reach + 1,
+                reach + 1,
+            ]
+            left, top, right, bottom = (
+                max(left, 0),
+                max(top, 0),
+                min(right, self.width),
+                min(bottom, self.height),
+            )
+            if left >= right or top >= bottom:
+                continue
+            window = self.window(top, left, bottom - top, right - left)
+            if placed.geom_type == "Point":
+                inside = np.ones(window.shape, bool)
+            else:
+                step = 1 + int(
+                    np.sqrt(window.height * window.width) / 1000
+                )  # a lattice will do for a vast one
+                inside = window.coarser(step).rasterize([geometry]) > 0
+            pixels = np.array(np.nonzero(inside)) * step + [[top + step // 2], [left + step // 2]]
+            key = rng.exponential(1 / step**2, pixels.shape[1])
+            found.append(pixels[:, key.argsort()[:count]])
+            keys.append(np.sort(key)[:count])
+        rows, columns = np.hstack(found)[:, np.concatenate(keys).argsort()[:count]]
+        return np.minimum(rows, self.height - 1), np.minimum(columns, self.width - 1)
+
     def polygons(self, classes: Ints) -> list[tuple[int, shapely.Polygon, float]]:
         """Each patch of a positive code: the code, its WGS 84 outline and its area in km²."""
         patches = []
-        for outline, code in rasterio.features.shapes(classes.astype(np.int32), classes > 0):
+        for outline, code in rasterio.features.shapes(
+            classes.astype(np.int16 if classes.itemsize == 1 else np.int32), classes > 0
+        ):
             patch = shapely.geometry.shape(outline)
             # Long straight sides would bend in longitude and latitude.
             placed = self.to_wgs84(shapely.segmentize(patch, max(1, 1000 / self.pixel_m)))
@@ -185,7 +229,7 @@ class Tile:
 
 
 def _scale(crs: str, lon: float, lat: float) -> float | None:
-    """Ground metres in one unit of a CRS, or None if that depends on direction or the unit is not about 1 m."""
+    """Ground metres in one unit of a CRS, or None if that depends on direction or is far from 1."""
     if not CRS.from_user_input(crs).is_projected:
         return None
     x, y = transformer(WGS84, crs).transform(lon, lat)

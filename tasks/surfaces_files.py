@@ -1,0 +1,74 @@
+"""The files of `firnline surfaces`."""
+
+import logging
+from pathlib import Path
+
+import pandas as pd
+
+from firnline.database.scenes import SceneRecord
+from firnline.exchange.export import replacing, write_frame
+from firnline.exchange.rasters import write_cog
+from firnline.exchange.results import write_results
+from firnline.figures.surfaces import draw_profile, draw_surfaces, draw_variograms, province_legend
+from firnline.methods.surfaces.options import SurfaceOptions
+from firnline.methods.surfaces.windows import PARAMETERS
+from firnline.tasks.areas import Mapped, file_name
+from firnline.tasks.surfaces import Probes, centerline_profile, read_grey, window_report
+
+logger = logging.getLogger(__name__)
+
+
+def write_surfaces(
+    probes: Probes, options: SurfaceOptions, mapped: Mapped, scene: SceneRecord, folder: Path
+) -> list[Path]:
+    files = _write_maps(mapped, scene, folder)
+    for name, line in probes.centerlines.items():
+        profile = pd.DataFrame(centerline_profile(line, mapped))
+        if profile["significance"].notna().any():
+            files += [folder / f"profile_{file_name(name)}.{ending}" for ending in ("csv", "png")]
+            write_frame(profile.round(3), files[-2], "profile")
+            with replacing(files[-1]) as draft:
+                draw_profile(draft, f"{name}, {scene.info.acquired:%Y-%m-%d}", dict(profile))
+    for number, (lon, lat) in enumerate(probes.points, 1):
+        for size in mapped.layers["layout"].windows:
+            if (window := window_report(mapped.layers["site"], lon, lat, size, options)) is None:
+                logger.warning("%s has no data at longitude %g, latitude %g", scene.info.scene_id, lon, lat)
+                continue
+            files += [folder / f"window_{number}_{window['window_m']}m.{ending}" for ending in ("csv", "png")]
+            write_frame(pd.DataFrame(window["table"]).map(lambda v: float(f"{v:.5g}")), files[-2], "window")
+            with replacing(files[-1]) as draft:
+                title = f"{window['window_m']} m at {lon:.4f}, {lat:.4f}"
+                draw_variograms(
+                    draft, title, window["grey"], window["found"], window["pixel_m"], window["up_deg"]
+                )
+    return files
+
+
+def _write_maps(mapped: Mapped, scene: SceneRecord, folder: Path) -> list[Path]:
+    cells, layers = mapped.grid, mapped.layers
+    assert cells is not None
+    site, layout, legend, up_deg = (
+        layers["site"],
+        layers["layout"],
+        province_legend(layers["names"]),
+        cells.azimuth_deg(),
+    )
+    parameters = {
+        f"{name}_{round(size * layout.pixel_m)}m": (values + up_deg) % 180 if name == "dirmin" else values
+        for size, maps in zip(layout.windows, layers["maps"], strict=True)
+        for name, values in zip(PARAMETERS, maps, strict=True)
+    }
+    files = [
+        write_cog(folder / "crevasses.tif", cells, layers["crevasses"]),
+        write_cog(folder / "parameters.tif", cells, parameters),
+        write_cog(folder / "provinces.tif", cells, {"province": layers["provinces"]}, legend),
+        write_results(folder / "provinces.gpkg", mapped.finding.results, scene.info),
+    ]
+    covered = site.grid.window(0, 0, cells.height * layout.step, cells.width * layout.step)
+    grey = read_grey(site, covered.coarser(-(-max(covered.shape) // 1200)))
+    with replacing(folder / "surfaces.png") as draft:
+        title = f"{scene.info.platform}, {scene.info.acquired:%Y-%m-%d}"
+        draw_surfaces(
+            draft, title, grey, layers["crevasses"], up_deg, layers["provinces"], legend, cells.pixel_m
+        )
+    return [*files, folder / "surfaces.png"]
