@@ -11,6 +11,7 @@ from typing import Any
 from sqlalchemy import select
 
 from firnline.cache.keys import content_key
+from firnline.database.areas import current_areas
 from firnline.database.connection import Database
 from firnline.database.models import SceneRow
 from firnline.database.scenes import (
@@ -60,6 +61,8 @@ def find_scenes(database: Database, request: Request, glaciers: Sequence[Glacier
             rows = current_scenes(session, request.start, request.end, request.platforms)
             return [Entry(SceneRef(**row.ref), tuple(row.glacier_ids)) for row in rows]
     areas = [glacier.outline or glacier.centerline for glacier in glaciers]
+    with database.read() as session:
+        areas += [row.geom for row in current_areas(session)]
     search = Search(
         areas, request.start, request.end, request.collections, request.max_cloud, request.declared
     )

@@ -11,6 +11,7 @@ from firnline.database.glaciers import load_glaciers
 from firnline.database.scenes import SceneRecord
 from firnline.database.verdicts import settle_all
 from firnline.errors import InputError
+from firnline.flows.areas import process_areas
 from firnline.flows.cluster import ClusterRunner, fan_out
 from firnline.flows.finished import Finished
 from firnline.flows.intake import Unreadable, find_scenes, register
@@ -50,6 +51,8 @@ def process_scenes(request: Request) -> Summary | State[Summary]:
             _store(journal, finished)
 
         patiently(settle_all)(database, parameters)
+        areas = process_areas(database, journal, scenes, settings.cache, retry_failed=request.reprocessing)
+        journal.summary.areas = None if areas == Summary() else areas
         report(database, Cache(settings.cache), journal.run_id, summary := journal.summary)
     return (
         Failed(name="FailedScenes", message=summary.headline(), data=summary) if summary.failed else summary

@@ -64,7 +64,7 @@ def run_job(job: SceneJob) -> list[Finding]:
     findings, strips = [], None
     for case, analysis in job.work:
         if strips is None or strips.case.glacier.glacier_id != case.glacier.glacier_id:
-            strips = Strips(case, Cache(job.cache_url), open_once)
+            strips = Strips(case, Cache(job.cache_url), open_once, [each for each, _ in job.work])
         strips.used.clear()
         finding = _attempt(case, analysis, strips)
         findings.append(replace(finding, rasters=tuple(dict.fromkeys([*strips.used, *finding.rasters]))))

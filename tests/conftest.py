@@ -42,7 +42,7 @@ def home(tmp_path, monkeypatch):
 @pytest.fixture
 def postgis_url(postgis):
     """An empty PostGIS database."""
-    return postgis.create_database(f"test_{uuid.uuid4().hex}")
+    return postgis.database(f"test_{uuid.uuid4().hex}")
 
 
 @pytest.fixture(params=["geopackage", "postgis"])

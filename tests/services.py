@@ -2,18 +2,13 @@
 
 import logging
 import os
-import shutil
-import socket
-import subprocess
 import tempfile
+import uuid
 from pathlib import Path
 
 import pytest
 
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        return listener.getsockname()[1]
+from infra.services import S3, MissingService, Postgis
 
 
 def missing(service):
@@ -23,42 +18,33 @@ def missing(service):
     )
 
 
-class Postgis:
-    """A throwaway PostgreSQL cluster."""
-
-    def __init__(self, binaries, folder):
-        self.binaries, self.folder, self.port = binaries, folder, free_port()
-        self.user = "postgres" if os.geteuid() == 0 else None  # PostgreSQL refuses to run as root
-        if self.user:
-            shutil.chown(folder, self.user)
-        self._run("initdb", "--no-sync", "--auth=trust", "--username=firnline", "--encoding=UTF8", "data")
-        self.start()
-
-    def start(self):
-        options = f"-p {self.port} -h 127.0.0.1 -k '' -F"
-        self._run("pg_ctl", "start", "--wait", "-D", "data", "-l", "log", "-o", options)
-
-    def stop(self):
-        self._run("pg_ctl", "stop", "--wait", "-D", "data", "-m", "fast")
-
-    def create_database(self, name):
-        self._run("createdb", "-h", "127.0.0.1", "-p", str(self.port), "-U", "firnline", name)
-        return f"postgresql://firnline@127.0.0.1:{self.port}/{name}"
-
-    def _run(self, program, *arguments):
-        command = [self.binaries / program, *arguments]
-        subprocess.run(command, cwd=self.folder, user=self.user, check=True, capture_output=True)
+@pytest.fixture(scope="session")
+def postgis():
+    with tempfile.TemporaryDirectory() as folder:  # pytest's own folders are closed to the postgres user
+        try:
+            server = Postgis(Path(folder))
+        except MissingService:
+            missing("PostGIS")
+        yield server
+        server.stop()
 
 
 @pytest.fixture(scope="session")
-def postgis():
-    controls = sorted(Path("/usr/share/postgresql").glob("*/extension/postgis.control"))
-    if not controls:
-        missing("PostGIS")
-    with tempfile.TemporaryDirectory() as folder:
-        server = Postgis(Path("/usr/lib/postgresql") / controls[-1].parts[-3] / "bin", folder)
-        yield server
-        server.stop()
+def s3(tmp_path_factory):
+    try:
+        server = S3(tmp_path_factory.mktemp("s3"))
+    except MissingService:
+        missing("SeaweedFS")
+    yield server
+    server.stop()
+
+
+@pytest.fixture
+def s3_bucket(s3, monkeypatch):
+    """The URL of an empty bucket, with the environment set to reach it."""
+    for name, value in s3.environment.items():
+        monkeypatch.setenv(name, value)
+    return s3.bucket(f"test-{uuid.uuid4().hex}")
 
 
 @pytest.fixture(scope="session")

@@ -19,6 +19,7 @@ class Settings(BaseSettings):
     dask_address: str | None = None
     workers: int | None = Field(None, ge=1, le=1024)
     scene_timeout_s: float = Field(1800, gt=0)
+    web_token: SecretStr | None = None
     config: Path | None = None
 
     @property

@@ -24,6 +24,8 @@ class Summary(BaseModel):
     """The cause by scene, for the first `MAX_LISTED`."""
     reasons: dict[str, int] = {}
     """Why there is no result, and how often."""
+    areas: "Summary | None" = None
+    """The same for the methods that are switched on for an area."""
     flow_run_id: str | None = None
 
     def count(
@@ -41,7 +43,11 @@ class Summary(BaseModel):
 
     def lines(self, most: int = 10) -> list[str]:
         lines = [f"Scenes: {self.headline()}"]
-        for reason, count in sorted(self.reasons.items(), key=lambda item: -item[1])[:most]:
+        reasons = self.reasons
+        if self.areas is not None:
+            lines.append(f"Areas in them: {self.areas.headline()}")
+            reasons = reasons | self.areas.reasons
+        for reason, count in sorted(reasons.items(), key=lambda item: -item[1])[:most]:
             lines.append(f"  no result ({count}×): {reason}")
         lines += [failure_line(name, cause) for name, cause in list(self.failures.items())[:most]]
         if self.failed > most:

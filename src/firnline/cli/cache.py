@@ -41,7 +41,7 @@ def prune(
         typer.Option(
             min=0,
             max=36500,
-            help="Also remove strips in use that are this old; they are read again if needed.",
+            help="Also remove strips in use that are this old. They can be made again.",
         ),
     ] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Only say what would be removed.")] = False,

@@ -23,11 +23,15 @@ def add(
     crs: Crs = None,
 ) -> None:
     """Register DEMs. They are read where they lie; where several overlap, the finest counts."""
+    from firnline.cli.glaciers import report
+    from firnline.database.centerlines import complete_glaciers
     from firnline.database.dems import add_dem
 
-    with open_database(create=True) as database, database.write() as session:
-        added = sum(add_dem(session, file, vertical_datum, geoid_height_m, crs) for file in files)
-    print(f"{plural(len(files), 'DEM')}: {added} added, {len(files) - added} unchanged")
+    with open_database(create=True) as database:
+        with database.write() as session:
+            added = sum(add_dem(session, file, vertical_datum, geoid_height_m, crs) for file in files)
+        print(f"{plural(len(files), 'DEM')}: {added} added, {len(files) - added} unchanged")
+        report(complete_glaciers(database))
 
 
 @app.command("list")

@@ -11,7 +11,7 @@ app = new_app()
 
 @app.command()
 def doctor(as_json: AsJson = False) -> None:
-    """Check the parameters, database, DEMs, cache, Dask cluster and Prefect server. Exits with 1 if any fails."""
+    """Check the parameters, database, DEMs, cache, Dask and Prefect. Exits with 1 if any fails."""
     from firnline.deployments.checkup import check_all
     from firnline.settings import load_settings
 

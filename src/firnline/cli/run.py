@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from firnline.cli import shell, sourcing
+from firnline.cli import plain, shell, sourcing
 from firnline.errors import InputError
 
 if TYPE_CHECKING:
@@ -27,16 +27,11 @@ def run(
     platforms: sourcing.Platforms = None,
     collections: sourcing.Collections = None,
     max_cloud: sourcing.MaxCloud = None,
-    kind: sourcing.Kind = None,
-    units: sourcing.Units = None,
-    acquired: Annotated[
-        str | None,
-        typer.Option(
-            metavar="DATE", help="For a plain GeoTIFF: when it was taken, if its name does not say."
-        ),
-    ] = None,
-    bands: sourcing.Bands = None,
-    scale: sourcing.Scale = None,
+    kind: plain.Kind = None,
+    units: plain.Units = None,
+    acquired: plain.Acquired = None,
+    bands: plain.Bands = None,
+    scale: plain.Scale = None,
     crs: shell.Crs = None,
     as_json: shell.AsJson = False,
 ) -> None:

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterable, Sequence
-from datetime import datetime, timedelta
+from datetime import datetime
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
@@ -16,8 +16,10 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print JSON alone.")]
 Crs = Annotated[str | None, typer.Option(help="The CRS of a file that has none, such as EPSG:3031.")]
 Layer = Annotated[str | None, typer.Option(help="The layer to read, if the file has several.")]
 Glaciers = Annotated[list[str] | None, typer.Option("--glacier", help="Only this glacier. May be repeated.")]
-Start = Annotated[str | None, typer.Option(metavar="DATE", help="Only scenes from this day on.")]
-End = Annotated[str | None, typer.Option(metavar="DATE", help="Only scenes up to and including this day.")]
+Start = Annotated[str | None, typer.Option(metavar="DATE", help="Only scenes from this day or year on.")]
+End = Annotated[
+    str | None, typer.Option(metavar="DATE", help="Only scenes up to and including this day or year.")
+]
 Platforms = Annotated[
     list[str] | None, typer.Option("--platform", help="Only platforms that start with this. May be repeated.")
 ]
@@ -68,10 +70,9 @@ def date_option(name: str, text: str | None) -> datetime | None:
 
 def period(start: str | None, end: str | None) -> tuple[datetime | None, datetime | None]:
     """The times that `--start` and `--end` stand for. The second is exclusive, so the last day counts."""
-    first, last = date_option("--start", start), date_option("--end", end)
-    if first and last and first > last:
-        raise InputError(f"--start {start} is after --end {end}")
-    return first, last and last + (timedelta(milliseconds=1) if ":" in str(end) else timedelta(days=1))
+    from firnline.exchange.periods import time_range
+
+    return time_range(start, end)
 
 
 def print_json(value: Any) -> None:

@@ -5,13 +5,12 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
+from firnline.cli.plain import band_names
 from firnline.cli.shell import period
 from firnline.errors import InputError
 
 if TYPE_CHECKING:
     from firnline.flows.request import Request
-
-_PLAIN = "For plain GeoTIFFs: "
 
 Platforms = Annotated[
     list[str] | None,
@@ -19,13 +18,6 @@ Platforms = Annotated[
 ]
 Collections = Annotated[list[str] | None, typer.Option("--collection", help="STAC collection to search.")]
 MaxCloud = Annotated[float | None, typer.Option(min=0, max=100, help="Most STAC cloud cover, in percent.")]
-Kind = Annotated[Literal["sar", "optical"] | None, typer.Option(help=_PLAIN + "radar or optical.")]
-Units = Annotated[
-    Literal["dn", "db", "power", "amplitude", "reflectance"] | None,
-    typer.Option(help=_PLAIN + "what the values are; dn is uncalibrated."),
-]
-Bands = Annotated[str | None, typer.Option(help=_PLAIN + "band names in order, such as red,nir,swir16.")]
-Scale = Annotated[float | None, typer.Option(help=_PLAIN + "the factor from stored values to units.")]
 Interval = Annotated[float, typer.Option(min=0.1, help="Seconds between looks at the sources.")]
 Settle = Annotated[
     float, typer.Option(min=0, help="Seconds that a file must stay unchanged to count as complete.")
@@ -41,7 +33,7 @@ def declared(
     platforms: list[str] | None,
 ) -> dict[str, Any]:
     told: dict[str, Any] = {"kind": kind, "units": units, "scale": scale, "crs": crs}
-    told["bands"] = bands and bands.lower().replace(",", " ").split()
+    told["bands"] = band_names(bands)
     told["platform"] = platforms[0] if platforms and len(platforms) == 1 else None
     return {name: value for name, value in told.items() if value}
 

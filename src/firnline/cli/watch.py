@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from firnline.cli import shell, sourcing
+from firnline.cli import plain, shell, sourcing
 
 app = shell.new_app()
 
@@ -26,10 +26,10 @@ def watch(
     platforms: sourcing.Platforms = None,
     collections: sourcing.Collections = None,
     max_cloud: sourcing.MaxCloud = None,
-    kind: sourcing.Kind = None,
-    units: sourcing.Units = None,
-    bands: sourcing.Bands = None,
-    scale: sourcing.Scale = None,
+    kind: plain.Kind = None,
+    units: plain.Units = None,
+    bands: plain.Bands = None,
+    scale: plain.Scale = None,
     crs: shell.Crs = None,
 ) -> None:
     """Process scenes as they arrive.

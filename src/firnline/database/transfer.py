@@ -10,7 +10,7 @@ BATCH_ROWS = 2000
 
 
 def copy_database(source: Database, target: Database) -> dict[str, int]:
-    """All rows with their ids, history included, from one moment and in one transaction. Returns the counts."""
+    """All rows with their ids, history included, as they were at one moment. Returns the counts."""
     counts = dict.fromkeys((table.name for table in Base.metadata.sorted_tables), 0)
     with source.read() as reading, target.write() as writing:
         if not source.embedded:

@@ -43,8 +43,8 @@ class Geometry(TypeDecorator[BaseGeometry]):
         super().__init__(geometry_type)
         self.geometry_type = geometry_type
 
-    def load_dialect_impl(self, dialect: Dialect) -> TypeEngine[Any]:
-        if dialect.name == "postgresql":
+    def load_dialect_impl(self, dialect: Dialect | None) -> TypeEngine[Any]:
+        if dialect is not None and dialect.name == "postgresql":  # GeoAlchemy2 also asks with None
             return geoalchemy2.Geometry(self.geometry_type, srid=SRID, spatial_index=False)
         return _Declared(self.geometry_type)
 

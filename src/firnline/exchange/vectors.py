@@ -24,8 +24,13 @@ from firnline.geometry.projection import WGS84
 MAX_VECTOR_BYTES = 2_000_000_000
 
 
-def read_vectors(path: str | Path, crs: str | None = None, layer: str | None = None) -> gpd.GeoDataFrame:
-    """Features of any format that GDAL reads, in WGS 84 and without Z. `crs` stands in for a missing one."""
+def read_vectors(
+    path: str | Path, crs: str | None = None, layer: str | None = None, dense: bool = False
+) -> gpd.GeoDataFrame:
+    """Features of any format that GDAL reads, in WGS 84 and without Z.
+
+    `crs` stands in for a missing one. `dense` adds vertices, so that long edges keep their course.
+    """
     path = Path(path)
     if not path.exists():
         raise InputError(f"{path}: no such file")
@@ -46,6 +51,9 @@ def read_vectors(path: str | Path, crs: str | None = None, layer: str | None = N
         # GeoJSON without a CRS claims degrees even when it holds metres.
         if features.crs is None or (crs and features.crs.is_geographic and not _on_earth(features)):
             features = features.set_crs(crs, allow_override=True)
+        if dense:
+            step = np.nan_to_num(shapely.length(features.geometry.values)) / 1000 + 1e-9
+            features = features.set_geometry(features.geometry.segmentize(step))
         features = features.set_geometry(features.geometry.force_2d()).to_crs(WGS84)
     except ProjError as error:
         raise InputError(f"{path}: its CRS cannot be used ({error})") from error

@@ -1,0 +1,125 @@
+"""Starts the services of docker-compose.yml natively: `python -m infra.stack FOLDER`."""
+
+import argparse
+import json
+import os
+import secrets
+import shlex
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+import httpx
+
+from infra.services import S3, MissingService, Postgis, Process, free_port, program
+
+WORK_POOL = "firnline"
+QUIET = {
+    "DO_NOT_TRACK": "1",
+    "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
+    "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
+    "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
+}
+
+
+@contextmanager
+def orchestrators(
+    folder: Path, postgis: Postgis, environment: dict[str, str], password: str, workers: int
+) -> Iterator[dict[str, str]]:
+    """A Prefect server and worker and a Dask cluster. Gives `environment` with their addresses added."""
+    prefect_port, dask_port = free_port(), free_port()
+    api, scheduler = f"http://127.0.0.1:{prefect_port}/api", f"tcp://127.0.0.1:{dask_port}"
+    environment = environment | QUIET | {
+        "PREFECT_HOME": str(folder / "prefect"),
+        "PREFECT_API_URL": api,
+        "PREFECT_API_AUTH_STRING": f"firnline:{password}",
+        "FIRNLINE_DASK_ADDRESS": scheduler,
+    }  # fmt: skip
+    server_only = {
+        "PREFECT_SERVER_API_AUTH_STRING": f"firnline:{password}",
+        "PREFECT_SERVER_DATABASE_CONNECTION_URL": postgis.database("prefect").replace(":", "+asyncpg:", 1),
+        "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(folder / "dashboard"),
+    }
+    with ExitStack() as stack:
+
+        def start(name: str, command: str, extra: dict[str, str] | None = None) -> Process:
+            first, *rest = command.split()
+            process = Process(folder / f"{name}.log", [program(first), *rest], environment | (extra or {}))
+            stack.callback(process.stop)
+            return process
+
+        server = start(
+            "prefect-server", f"prefect server start --host 127.0.0.1 --port {prefect_port}", server_only
+        )
+        local = "--host 127.0.0.1 --no-dashboard --dashboard-address 127.0.0.1:0"
+        start("dask-scheduler", f"dask scheduler --port {dask_port} {local}")
+        start(
+            "dask-workers",
+            f"dask worker {scheduler} --nworkers {workers} --nthreads 1 --memory-limit 0 {local}",
+        )
+        server.wait_until(lambda: httpx.get(f"{api}/health", trust_env=False).raise_for_status())
+        worker = start(
+            "prefect-worker",
+            f"prefect worker start --pool {WORK_POOL} --type process --install-policy never",
+            {"PREFECT_WORKER_QUERY_SECONDS": "2"},
+        )
+        pool, login = f"{api}/work_pools/{WORK_POOL}", ("firnline", password)
+        worker.wait_until(lambda: httpx.get(pool, auth=login, trust_env=False).raise_for_status())
+        yield environment
+
+
+@contextmanager
+def stack(folder: Path, workers: int = 2) -> Iterator[dict[str, str]]:
+    """All the services, with their data in `folder`. Gives the environment that points Firnline at them."""
+    folder.mkdir(parents=True, exist_ok=True)
+    if not (kept := folder / "secrets.json").exists():
+        _write_private(
+            kept, json.dumps({name: secrets.token_hex(16) for name in ("postgis", "s3", "prefect")})
+        )
+    passwords = json.loads(kept.read_text())
+    with ExitStack() as running:
+        postgis = Postgis(folder / "postgis", passwords["postgis"])
+        running.callback(postgis.stop)
+        s3 = S3(folder / "s3", passwords["s3"])
+        running.callback(s3.stop)
+        environment = s3.environment | {
+            "FIRNLINE_HOME": str(folder / "home"),
+            "FIRNLINE_DATABASE_URL": postgis.database("firnline"),
+            "FIRNLINE_CACHE_URL": s3.bucket("firnline") + "/cache",
+        }
+        yield running.enter_context(
+            orchestrators(folder, postgis, environment, passwords["prefect"], workers)
+        )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path, help="for the services' data, logs and passwords")
+    parser.add_argument("--workers", type=int, default=2, help="Dask workers")
+    arguments = parser.parse_args()
+    folder = arguments.folder.resolve()
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        with stack(folder, arguments.workers) as environment:
+            _write_private(
+                folder / "env", "".join(f"export {k}={shlex.quote(v)}\n" for k, v in environment.items())
+            )
+            print(f"Dashboard: {environment['PREFECT_API_URL'].removesuffix('/api')}")
+            print(f"In another shell: . {shlex.quote(str(folder / 'env'))}\nCtrl-C stops.", flush=True)
+            threading.Event().wait()
+    except KeyboardInterrupt:
+        pass
+    except (MissingService, RuntimeError, OSError) as error:
+        sys.exit(f"error: {error}")
+
+
+def _write_private(path: Path, text: str) -> None:
+    with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600), "w") as file:
+        file.write(text)
+
+
+if __name__ == "__main__":
+    main()
