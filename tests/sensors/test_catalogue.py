@@ -68,14 +68,16 @@ def server(tmp_path_factory):
 @pytest.mark.parametrize("page", ["/collections/s2", "/search?collections=s2", "/", "/get-only"])
 def test_a_search_pages_and_retries(server, page):
     root, _ = server
-    search = Search(HERE.areas, datetime(2021, 1, 1, tzinfo=UTC), datetime(2026, 1, 1, tzinfo=UTC), 40)
+    search = Search(
+        HERE.areas, datetime(2021, 1, 1, tzinfo=UTC), datetime(2026, 1, 1, tzinfo=UTC), max_cloud=40
+    )
     assert found(root + page, search) == ["2021", "2022", "2023", "2024"]
 
 
 def test_the_server_is_told_the_extent_dates_and_cloud_cover(server):
     root, folder = server
     far = shapely.Point(100.5, 0.5)
-    search = Search([*HERE.areas, far], end=datetime(2020, 9, 1, tzinfo=UTC), max_cloud_percent=15)
+    search = Search([*HERE.areas, far], end=datetime(2020, 9, 1, tzinfo=UTC), max_cloud=15)
     assert found(f"{root}/collections/s2", search) == ["2020", "far"]
     asked = requests_made(folder)[-4:]
     assert [each["status"] for each in asked] == [503, 200, 503, 200]

@@ -1,11 +1,24 @@
 """`firnline glaciers`."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from firnline.cli.shell import AsJson, Crs, Layer, new_app, open_database, plural, print_json, print_table
+from firnline.cli.shell import (
+    AsJson,
+    Crs,
+    Layer,
+    new_app,
+    open_database,
+    plural,
+    print_json,
+    print_table,
+    printable,
+)
+
+if TYPE_CHECKING:
+    from firnline.database.centerlines import Completion
 
 app = new_app("Add and list glaciers: centerlines and outlines.")
 
@@ -13,25 +26,61 @@ app = new_app("Add and list glaciers: centerlines and outlines.")
 @app.command()
 def add(
     file: Annotated[Path, typer.Argument(help="Lines or polygons in any vector format that GDAL reads.")],
+    glacier_ids: Annotated[
+        list[str] | None, typer.Option("--glacier", help="Only this identifier or name. May be repeated.")
+    ] = None,
     direction: Annotated[
-        Literal["sea-to-head", "head-to-sea"], typer.Option(help="Which way the file's lines run.")
-    ] = "sea-to-head",
+        Literal["sea-to-head", "head-to-sea"] | None,
+        typer.Option(
+            help="Which way the lines run. By default from the sea, but RGI's and OGGM's from the head."
+        ),
+    ] = None,
     extend_m: Annotated[
-        float, typer.Option(min=0, max=100_000, help="Extend each line seaward by this much.")
-    ] = 0,
+        float | None,
+        typer.Option(
+            min=0, max=100_000, help="Extend each line seaward. By default only inventories' lines."
+        ),
+    ] = None,
+    terminus: Annotated[
+        Literal["marine", "lake", "shelf", "land"] | None, typer.Option(help="Whatever the file says.")
+    ] = None,
+    derive: Annotated[
+        bool, typer.Option(help="Derive missing centerlines from outlines and the DEMs.")
+    ] = True,
     crs: Crs = None,
     layer: Layer = None,
 ) -> None:
     """Add or update glaciers. The attributes glacier_id, name, width_m and terminus are read if there."""
+    from firnline.database.centerlines import check_directions, complete_glaciers, joined_to_known
     from firnline.database.glaciers import add_glaciers
     from firnline.exchange.glaciers import read_glaciers
 
-    glaciers = read_glaciers(file, direction, extend_m, crs, layer)
-    with open_database(create=True) as database, database.write() as session:
-        counts = add_glaciers(session, glaciers)
-    print(f"{plural(len(glaciers), 'glacier')}: " + ", ".join(f"{n} {what}" for what, n in counts.items()))
+    glaciers = read_glaciers(file, direction, extend_m, crs, layer, glacier_ids or (), terminus)
+    with open_database(create=True) as database:
+        with database.write() as session:
+            glaciers = joined_to_known(session, glaciers)
+            if direction is None:
+                check_directions(session, glaciers)
+            counts = add_glaciers(session, glaciers)
+        print(
+            f"{plural(len(glaciers), 'glacier')}: " + ", ".join(f"{n} {what}" for what, n in counts.items())
+        )
+        if derive:
+            report(complete_glaciers(database, glaciers, extend_m))
     if counts["updated"]:
         print("`firnline reprocess` brings their results up to date.")
+
+
+def report(completion: "Completion") -> None:
+    if completion.derived:
+        print(f"Derived {plural(len(completion.derived), 'centerline')} from outlines and the DEM.")
+    if unknown := [glacier for glacier in completion.derived if glacier.terminus == "unknown"]:
+        print(
+            f"Terminus unknown for {plural(len(unknown), 'glacier')}, so a calving front is looked for. "
+            "Add them again with --terminus land if they have none."
+        )
+    for reason, names in completion.left.items():
+        print(f"No centerline for {plural(len(names), 'glacier')} (such as {printable(names[0])}): {reason}.")
 
 
 @app.command("list")

@@ -1,6 +1,10 @@
 """Glaciers from a vector file of centerlines, outlines or both."""
 
 import dataclasses
+import logging
+import re
+import tempfile
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any, Literal
 
@@ -8,15 +12,17 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from firnline.errors import InputError
-from firnline.exchange.vectors import attribute, read_vectors
-from firnline.geometry.centerline import extend_seaward, length_m
+from firnline.exchange.inventories import standard_rows
+from firnline.exchange.vectors import MAX_VECTOR_BYTES, read_vectors
+from firnline.geometry.centerline import extend_seaward, length_m, usual_extension_m
 from firnline.records import MORPHOLOGY, Glacier, Terminus
+from firnline.sensors.package import open_package
 
 Direction = Literal["sea-to-head", "head-to-sea"]
 
 LENGTH_RANGE_M = (100, 500_000)
 WIDTH_RANGE_M = (30, 50_000)
-ID_COLUMNS = ("glacier_id", "rgi_id", "glims_id", "id", "name")
+_SHARED = ("outline", "name", "width_m", "glims_id", "rgi_id", "morphology")
 TERMINI: dict[str, Terminus] = {
     **dict.fromkeys(("marine", "tidewater", "sea"), "marine"),
     "lake": "lake",
@@ -28,64 +34,123 @@ TERMINI: dict[str, Terminus] = {
 
 def read_glaciers(
     path: str | Path,
-    direction: Direction = "sea-to-head",
-    extend_m: float = 0,
+    direction: Direction | None = None,
+    extend_m: float | None = None,
     crs: str | None = None,
     layer: str | None = None,
+    glacier_ids: Collection[str] = (),
+    terminus: Terminus | None = None,
 ) -> list[Glacier]:
-    """One record a glacier. Any bad feature refuses the whole file, so that nothing is half added."""
-    features = read_vectors(path, crs, layer)
-    names = ("name", "width_m", "terminus", "glims_id", "rgi_id", *MORPHOLOGY)
-    columns = {name: attribute(features, [name]) for name in names}
-    columns["glacier_id"] = attribute(features, ID_COLUMNS)
+    """One record a glacier. Any bad feature refuses the whole file, so that nothing is half added.
+
+    Unless told otherwise, an inventory's lines are turned round and extended, and others are left as drawn.
+    """
+    features = _features(Path(path), crs, layer)
+    try:
+        rows = standard_rows(features)
+    except ValueError as error:
+        raise InputError(f"{path}: {error}") from None
+    if glacier_ids:
+        rows = [row for row in rows if _names(row) & set(glacier_ids)]
+        if unknown := sorted(set(glacier_ids).difference(*map(_names, rows))):
+            raise InputError(f"{path}: holds no glacier {unknown[0]!r}")
     glaciers: dict[str, Glacier] = {}
-    for row, geometry in enumerate(features.geometry):
-        values = {name: column[row] for name, column in columns.items()}
+    source, too_short = str(Path(path).resolve()), 0
+    for row in rows:
         try:
-            glacier = _glacier(values, geometry, direction, extend_m, str(Path(path).resolve()))
+            glacier = _glacier(row | ({"terminus": terminus} if terminus else {}), source)
+            if glacier.outline is None:
+                glacier = dataclasses.replace(
+                    glacier, centerline=_centerline(row, glacier, direction, extend_m)
+                )
+            if glacier.outline is None and glacier.centerline is None:
+                too_short += 1
+                continue
             if earlier := glaciers.get(glacier.glacier_id):
                 glacier = _joined(earlier, glacier)
         except ValueError as error:
-            raise InputError(f"{path}, feature {row + 1}: {error}") from None
+            raise InputError(f"{path}, feature {row['feature']}: {error}") from None
         glaciers[glacier.glacier_id] = glacier
+    if too_short:
+        logging.getLogger(__name__).warning("%s: passed over lines under 100 m long (%d)", path, too_short)
+    if not glaciers:
+        raise InputError(f"{path}: holds no glacier outline or main centerline")
     return list(glaciers.values())
 
 
-def _glacier(
-    values: dict[str, Any], geometry: BaseGeometry | None, direction: Direction, extend_m: float, source: str
-) -> Glacier:
-    if values["glacier_id"] is None:
-        raise ValueError(f"has no identifier; add one of the attributes {', '.join(ID_COLUMNS)}")
+def _features(path: Path, crs: str | None, layer: str | None) -> Any:
+    if not path.name.lower().endswith((".tar", ".tar.gz", ".tgz")):
+        return read_vectors(path, crs, layer)
+    package = open_package(str(path))  # OGGM packs each shapefile like this
+    shapefiles = [name[:-4] for name in package.find(r"\.shp$") if layer in (None, Path(name).stem)]
+    if len(shapefiles) != 1:
+        raise InputError(f"{path}: holds {len(shapefiles)} shapefiles; choose one with --layer")
+    with tempfile.TemporaryDirectory() as folder:
+        for member in package.find(f"^{re.escape(shapefiles[0])}\\.\\w+$"):
+            Path(folder, f"layer{Path(member).suffix}").write_bytes(package.read(member, MAX_VECTOR_BYTES))
+        try:
+            return read_vectors(Path(folder, "layer.shp"), crs)
+        except InputError as error:
+            raise InputError(str(error).replace(f"{folder}/layer.shp", str(path))) from error
+
+
+def _names(row: dict[str, Any]) -> set[str]:
+    return {str(row[key]) for key in ("glacier_id", "rgi_id", "glims_id", "name") if row[key] is not None}
+
+
+def _glacier(row: dict[str, Any], source: str) -> Glacier:
+    geometry = row["geometry"]
+    if row["glacier_id"] is None:
+        raise ValueError(
+            "has no identifier; add one of the attributes glacier_id, rgi_id, glims_id, id or name"
+        )
     if geometry is None or geometry.is_empty or shapely.get_dimensions(geometry) == 0:
         raise ValueError("is neither a line nor a polygon")
-    terminus = str(values["terminus"] or "unknown").lower().removesuffix("-terminating")
+    terminus = re.sub(r"[-_ ]terminating$", "", str(row["terminus"] or "unknown").lower())
     if terminus not in TERMINI:
         raise ValueError(f"terminus is {terminus!r}; use marine, lake, shelf or land")
-    is_outline = shapely.get_dimensions(geometry) == 2
     return Glacier(
-        glacier_id=str(values["glacier_id"]),
+        glacier_id=str(row["glacier_id"]),
         terminus=TERMINI[terminus],
-        centerline=None if is_outline else _centerline(geometry, direction, extend_m),
-        outline=shapely.make_valid(geometry, method="structure", keep_collapsed=False)
-        if is_outline
-        else None,
-        width_m=_width_m(values["width_m"]),
-        morphology={name: int(values[name]) for name in MORPHOLOGY if values[name] is not None},
+        outline=_outline(geometry) if shapely.get_dimensions(geometry) == 2 else None,
+        width_m=_width_m(row["width_m"]),
+        morphology={name: int(row[name]) for name in MORPHOLOGY if row[name] is not None},
         source=source,
-        **{name: values[name] and str(values[name]) for name in ("name", "glims_id", "rgi_id")},
+        **{name: row[name] and str(row[name]) for name in ("name", "glims_id", "rgi_id")},
     )
 
 
-def _centerline(geometry: BaseGeometry, direction: Direction, extend_m: float) -> shapely.LineString:
-    line = (
-        geometry if isinstance(geometry, shapely.LineString) else shapely.line_merge(geometry, directed=True)
-    )
+def _outline(geometry: BaseGeometry) -> BaseGeometry:
+    # Across the antimeridian a sound ring seems to cross itself, so it is mended on the far side of the map.
+    shifted = geometry.bounds[2] - geometry.bounds[0] > 180 or geometry.bounds[2] > 180
+    if shifted:
+        geometry = shapely.transform(geometry, lambda lon, lat: (lon % 360, lat), interleaved=False)
+    if not geometry.is_valid:
+        geometry = shapely.make_valid(geometry, method="structure", keep_collapsed=False)
+    if geometry.is_empty:
+        raise ValueError("its outline has no area")
+    if shifted:
+        return shapely.transform(geometry, lambda lon, lat: (lon - 360 * (lon > 180), lat), interleaved=False)
+    return geometry
+
+
+def _centerline(
+    row: dict[str, Any], glacier: Glacier, direction: Direction | None, extend_m: float | None
+) -> shapely.LineString | None:
+    """None for an inventory's line that is too short to use, of which every region has some."""
+    line, flowline = row["geometry"], row["convention"] == "flowline"
+    line = line if isinstance(line, shapely.LineString) else shapely.line_merge(line, directed=True)
     if not isinstance(line, shapely.LineString):
         raise ValueError("its parts do not join into one centerline")
-    line = extend_seaward(line.reverse() if direction == "head-to-sea" else line, extend_m)
     if not LENGTH_RANGE_M[0] <= (length := length_m(line)) <= LENGTH_RANGE_M[1]:
+        if flowline and length < LENGTH_RANGE_M[0]:
+            return None
         raise ValueError(f"is {length:,.0f} m long; a centerline must be from 100 m to 500 km")
-    return line
+    if direction == "head-to-sea" or (direction is None and flowline):
+        line = line.reverse()
+    if extend_m is None:
+        extend_m = usual_extension_m(line, glacier.terminus) if flowline else 0
+    return extend_seaward(line, extend_m)
 
 
 def _width_m(value: Any) -> float | None:
@@ -105,4 +170,6 @@ def _joined(one: Glacier, other: Glacier) -> Glacier:
     line, outline = (one, other) if one.centerline is not None else (other, one)
     if line.centerline is None or outline.outline is None or line.outline is not None:
         raise ValueError(f"{one.glacier_id!r} is there twice; give each glacier its own glacier_id")
-    return dataclasses.replace(line, outline=outline.outline)
+    filled = {name: getattr(line, name) or getattr(outline, name) for name in _SHARED}
+    terminus = outline.terminus if line.terminus == "unknown" else line.terminus
+    return dataclasses.replace(line, terminus=terminus, **filled)

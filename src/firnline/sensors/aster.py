@@ -13,7 +13,7 @@ from firnline.errors import InputError
 from firnline.geometry.projection import WGS84, transformer
 from firnline.sensors.hdf import HdfRaster, between_centres, open_hdf, read_objects
 from firnline.sensors.optical import Band, Opener, optical_scene, parsing, sun_distance_au, sunlight
-from firnline.sensors.package import Package, file_name, is_archive, open_package
+from firnline.sensors.package import Package, file_name, is_archive, is_folder, open_package
 from firnline.sensors.scene import Scene, SceneRef
 
 # Band code; W/m²/sr/µm a count at each of GAINS; solar irradiance in W/m²/µm (Thome and others 2001).
@@ -35,16 +35,16 @@ _STACKS = {"VNIR": ("01", "02", "3N"), "SWIR": ("04", "05", "06", "07", "08", "0
 
 def claims(uri: str) -> bool:
     name = file_name(uri)
-    if _ID.search(name):
-        return True
-    return is_archive(uri) and bool(products(open_package(uri).top))
+    if is_archive(uri):
+        return bool(products(open_package(uri).top))
+    return bool(products([name])) and (not is_folder(uri) or len(products(open_package(uri).top)) == 1)
 
 
 def products(names: Iterable[str]) -> dict[str, list[str]]:
     """The granules among the loose files of a folder, each under its HDF, XML or first GeoTIFF."""
     granules: dict[str, list[str]] = {}
     for name in names:
-        if match := _ID.search(name):
+        if (match := _ID.search(name)) and not name.endswith(".json"):
             granules.setdefault(match[0], []).append(name)
 
     def rank(name: str) -> tuple[bool, ...]:
@@ -54,7 +54,7 @@ def products(names: Iterable[str]) -> dict[str, list[str]]:
 
 
 def open_scene(ref: SceneRef) -> Scene:
-    return open_package_scene(open_package(ref.uri), ref)
+    return open_package_scene(open_package(ref.uri, ref.files), ref)
 
 
 def open_package_scene(package: Package, ref: SceneRef) -> Scene:

@@ -1,8 +1,9 @@
 """The scenes of a STAC item, item collection, static catalogue or API."""
 
 import json
+import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from functools import cached_property
 from typing import Any
@@ -24,17 +25,22 @@ PAGE_ITEMS = 100
 CELL_DEG = 0.5
 """Glaciers in touching cells of this size share one search."""
 
+_PRODUCT_FILE = re.compile(r"\.(tiff?|zip|tar|t?gz|hdf|xml|safe|txt|[ct]sv|n1|e[12])$")
 _MALFORMED = (KeyError, ValueError, TypeError, AttributeError, IndexError, shapely.errors.GEOSException)
 
 
 @dataclass(frozen=True)
 class Search:
-    """What is wanted of a catalogue. `end` is exclusive."""
+    """What is wanted of a catalogue. `areas` are the glaciers in WGS 84, and `end` is exclusive."""
 
     areas: Sequence[BaseGeometry] = ()
     start: datetime | None = None
     end: datetime | None = None
-    max_cloud_percent: float | None = None
+    collections: Sequence[str] = ()
+    max_cloud: float | None = None
+    """Percent."""
+    declared: dict[str, Any] = field(default_factory=dict)
+    """Fields of `SceneRef` for files that do not say them."""
 
     @cached_property
     def _tree(self) -> shapely.STRtree:
@@ -45,7 +51,9 @@ class Search:
         when, cloud = acquired(item), item["properties"].get("eo:cloud_cover")
         if (self.start and when < self.start) or (self.end and when >= self.end):
             return False
-        if self.max_cloud_percent is not None and cloud is not None and cloud > self.max_cloud_percent:
+        if self.max_cloud is not None and cloud is not None and cloud > self.max_cloud:
+            return False
+        if self.collections and item.get("collection") not in (None, *self.collections):
             return False
         area = item_footprint(item)
         return area is None or not self.areas or len(self._tree.query(area, "intersects")) > 0
@@ -67,22 +75,7 @@ def is_catalogue(source: str) -> bool:
     name = file_name(source).lower()
     if name.endswith((".json", ".geojson")):
         return not name.endswith(("_mtl.json", "tileinfo.json", "productinfo.json"))
-    products = (
-        ".tif",
-        ".tiff",
-        ".zip",
-        ".tar",
-        ".gz",
-        ".tgz",
-        ".hdf",
-        ".xml",
-        ".txt",
-        ".csv",
-        ".n1",
-        ".e1",
-        ".e2",
-    )
-    return source.startswith(("http://", "https://")) and not name.endswith(products)
+    return source.startswith(("http://", "https://")) and not _PRODUCT_FILE.search(name)
 
 
 def catalogue_scenes(source: str, search: Search) -> Iterator[SceneRef]:
@@ -160,13 +153,15 @@ class _Walk:
             return None
         # The server would drop every item without a cloud cover, so it filters only where all have one.
         optical = terms and "sar:" not in (text := json.dumps(document)) and "eo:" in text
-        if optical and self.search.max_cloud_percent is not None and "#query" in str(root.get("conformsTo")):
-            terms["query"] = {"eo:cloud_cover": {"lte": self.search.max_cloud_percent}}
+        if optical and self.search.max_cloud is not None and "#query" in str(root.get("conformsTo")):
+            terms["query"] = {"eo:cloud_cover": {"lte": self.search.max_cloud}}
         endpoint = max(endpoints, key=lambda link: link.get("method") == "POST")
         return self._search(resolve(url, endpoint["href"]), endpoint.get("method", "GET"), terms)
 
     def _search(self, url: str, method: str, given: Json) -> Iterator[SceneRef]:
         terms: Json = {"limit": PAGE_ITEMS}
+        if self.search.collections:
+            terms["collections"] = list(self.search.collections)
         if self.search.start or self.search.end:
             ends = (self.search.start, self.search.end)
             terms["datetime"] = "/".join(
@@ -220,7 +215,7 @@ class _Walk:
         for asset in kept["assets"].values():
             asset["href"] = redact(asset["href"])
         extra = {"item": kept} | ({"signed": True} if signed and own else {})
-        yield SceneRef(uri=uri, reader="stac", acquired=when, extra=extra)
+        yield SceneRef(uri=uri, reader="stac", extra=extra, **self.search.declared | {"acquired": when})
 
 
 def _in_query(value: Any) -> str:

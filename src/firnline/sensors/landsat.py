@@ -18,8 +18,9 @@ from firnline.sensors.optical import (
     sun_distance_au,
     sunlight,
 )
-from firnline.sensors.package import Package, file_name, is_archive, is_folder, open_package
+from firnline.sensors.package import Package, file_name, is_archive, is_folder, open_package, read_file
 from firnline.sensors.scene import Scene, SceneRef
+from firnline.storage import redact
 
 _TM = {1: "blue", 2: "green", 3: "red", 4: "nir", 5: "swir16", 7: "swir22"}
 BANDS = {
@@ -58,6 +59,8 @@ def claims(uri: str) -> bool:
         return False
     # A folder that merely holds a loose product among other things is searched instead.
     stems = list(_metadata(open_package(uri).top))
+    if not stems:
+        return bool(re.fullmatch(_ID, name)) and any(map(_BAND_FILE.search, open_package(uri).top))
     return len(stems) == 1 and name.upper().startswith(stems[0].upper())
 
 
@@ -71,7 +74,12 @@ def products(names: list[str]) -> dict[str, list[str]]:
 
 
 def open_scene(ref: SceneRef) -> Scene:
-    return open_package_scene(open_package(ref.uri), ref)
+    files = ref.files
+    if ref.uri.startswith("http") and not is_archive(ref.uri):  # a server lists nothing, but the MTL does
+        with parsing(label := redact(ref.uri)):
+            keys = read_mtl(read_file(ref.uri), label)
+        files = (file_name(ref.uri), *(file_name(name) for key, name in keys.items() if "FILE_NAME" in key))
+    return open_package_scene(open_package(ref.uri, files), ref)
 
 
 def open_package_scene(package: Package, ref: SceneRef) -> Scene:

@@ -94,7 +94,7 @@ class _Sampler:
             saturated |= band.ceiling is not None and bool((stored == band.ceiling).any())
             return band.reflectance(stored)
 
-        values = self._sample(raster, band.index, convert)
+        values = self._sample(raster, band.index, convert, self.grid.cubic)
         if band.ceiling is not None:
             self.shares.setdefault("saturated", np.zeros_like(values))
         if saturated:
@@ -113,7 +113,9 @@ class _Sampler:
             self.shares.get(layer, np.float32(0)), self._sample(raster, index, convert)
         )
 
-    def _sample(self, raster: DatasetReader, index: int, convert: Callable[[Any], Floats]) -> Floats:
+    def _sample(
+        self, raster: DatasetReader, index: int, convert: Callable[[Any], Floats], cubic: bool = False
+    ) -> Floats:
         if not raster.crs or index > raster.count:
             raise InputError(f"{self.name}: one of its rasters lacks its CRS or a band")
 
@@ -126,7 +128,7 @@ class _Sampler:
         if key not in self._located:
             averaged = looks(self.grid.spacing_m, pixel_size_m(raster))
             self._located[key] = (*pixel_coordinates(raster, self.grid), averaged)
-        return sample_pixels(read, raster.shape, *self._located[key])
+        return sample_pixels(read, raster.shape, *self._located[key], cubic)
 
 
 def _own_pixels(raster: DatasetReader, grid: Grid) -> Window | None:

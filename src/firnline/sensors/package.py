@@ -5,8 +5,9 @@ import re
 import tarfile
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cached_property, lru_cache
 from pathlib import PurePosixPath
 from typing import IO, Any, cast
@@ -25,6 +26,7 @@ MAX_METADATA_BYTES = 64_000_000
 
 _ARCHIVE = re.compile(r"\.(zip|tar|tar\.gz|tgz)$", re.IGNORECASE)
 _HOSTILE = re.compile(r"^/|^[A-Za-z]:|(^|/)\.\.(/|$)|[\x00-\x1f{}]")
+_LISTED: ContextVar[Mapping[str, list[str]] | None] = ContextVar("listed", default=None)
 _LITTER = re.compile(r"(^|/)(__MACOSX/|\.)")
 
 
@@ -37,7 +39,19 @@ def file_name(uri: str) -> str:
     return PurePosixPath(redact(uri)).name
 
 
+@contextmanager
+def listed(folders: Mapping[str, list[str]]) -> Iterator[None]:
+    """While this holds, these folders' file names stand in for requests to the store."""
+    token = _LISTED.set(folders)
+    try:
+        yield
+    finally:
+        _LISTED.reset(token)
+
+
 def is_folder(uri: str) -> bool:
+    if (known := _LISTED.get()) and (uri in known or uri.rpartition("/")[0] in known):
+        return uri in known
     if uri.startswith(("http://", "https://")):
         return False  # a web server cannot be asked what a folder holds
     with reaching(uri):
@@ -117,7 +131,8 @@ class Package:
     @cached_property
     def top(self) -> list[str]:
         """The files at the top level. Cheap even for a folder of many products."""
-        return list(self._list(1))
+        known = _LISTED.get() or {}
+        return known[self.uri] if self.uri in known else list(self._list(1))
 
     def _list(self, depth: int | None) -> dict[str, int]:
         with reaching(self.uri):
@@ -285,9 +300,12 @@ class _Tar(_Archive):
         return f"/vsisubfile/{entry.offset_data}_{entry.size},{unpack}{self._gdal_archive()}"
 
 
-def open_package(uri: str) -> Package:
-    """A folder or archive; for any other file, the folder that holds it."""
-    uri = absolute(uri)
+def open_package(uri: str, beside: Sequence[str] = ()) -> Package:
+    """A folder or archive; for any other file, the folder that holds it, or just the files named `beside`."""
+    if beside:
+        folder = uri.rpartition("/")[0]
+        return Links(folder, {name: f"{folder}/{name}" for name in beside})
+    uri = uri.rstrip("/") if uri.startswith("/") else absolute(uri)  # a link keeps its name and neighbours
     if is_archive(uri) and not is_folder(uri):
         return _open_archive(uri, stamp(uri))
     return Package(uri if is_folder(uri) else uri.rpartition("/")[0])

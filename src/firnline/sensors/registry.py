@@ -4,7 +4,6 @@ import logging
 from functools import cache
 from importlib import import_module
 from importlib.metadata import entry_points
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Protocol
 
@@ -37,7 +36,7 @@ def families() -> dict[str, Family]:
             added[point.name] = point.load()
         except Exception as error:  # another package's fault must not stop the built-in readers
             logging.getLogger(__name__).warning("the sensor %s cannot be loaded: %r", point.name, error)
-    own = [name for name in FAMILIES if name not in added and find_spec(f"firnline.sensors.{name}")]
+    own = [name for name in FAMILIES if name not in added]
     return added | {name: import_module(f"firnline.sensors.{name}") for name in own}
 
 

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterator, Sequence
 from functools import partial
-from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ from affine import Affine
 from firnline.errors import InputError
 from firnline.geometry.grid import Grid
 from firnline.records import Dem
-from firnline.sensors import aster, landsat, sentinel2
+from firnline.sensors import aster, landsat, sentinel1, sentinel2
 from firnline.sensors.catalogue import is_catalogue
 from firnline.sensors.geotiff import GeoTiffScene
 from firnline.sensors.items import Json, acquired, compact, fetch, item_footprint, signer
@@ -87,13 +86,15 @@ class _Item:
     def _sentinel_1(self) -> Scene:
         urls = {}
         for name, url in self.package.urls.items():
+            # Some catalogues give the interference report where they mean the annotation.
+            name, url = name.removeprefix("rfi-"), url.replace("/rfi/rfi-", "/")
             calibration = name.startswith(("calibration", "noise"))
             folder = (
                 "annotation/calibration/" if calibration else "annotation/" if name.endswith(".xml") else ""
             )
             urls[("measurement/" if name.endswith((".tif", ".tiff")) else folder) + name] = url
         package = Links(self.ref.uri, urls, self.package.sign)
-        return import_module("firnline.sensors.sentinel1").open_package_scene(package, self.ref)
+        return sentinel1.open_package_scene(package, self.ref)
 
     def _bands(self) -> dict[str, tuple[Json, int, Json]]:
         """For each band: its best asset, its number there, and all that is said of it."""
