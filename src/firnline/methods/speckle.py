@@ -76,7 +76,7 @@ def _filter(
         c_max = 2**0.5 * cu if name == "gamma-map" else (1 + 2 / looks) ** 0.5
         decay = np.where(c < c_max, damping * np.maximum(c - cu, 0) / (c_max - c), 0)
         if name == "enhanced-lee":  # Short's eq. 5.5 to 5.8
-            between = centre + np.exp(-decay) * (mean - centre)
+            between: Floats = centre + np.exp(-decay) * (mean - centre)
         elif name == "enhanced-frost":  # Short's eq. 5.9 to 5.13, with the sign and distance it omits
             between = kernels.decaying_mean(padded, size, decay)
         else:

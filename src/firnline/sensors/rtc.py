@@ -88,7 +88,7 @@ class RtcScene(Scene):
         for parsed, path in files:
             if parsed.layer in (*POLARISATIONS, None):
                 name, bands = _describe(parsed, path, ref)
-                known = {"uri": path, "kind": "sar", "units": name.units, "bands": bands}
+                known: dict[str, Any] = {"uri": path, "kind": "sar", "units": name.units, "bands": bands}
                 known |= {"platform": name.platform, "acquired": name.acquired}
                 part = GeoTiffScene(ref.model_copy(update=known))
                 self.parts |= {band: part for band in part.info.bands if band in POLARISATIONS}

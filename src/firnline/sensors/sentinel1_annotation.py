@@ -51,7 +51,9 @@ def read_geometry(annotation: Element) -> RadarGeometry:
         return np.array([(moment(element, path) - start).total_seconds() for element in elements])
 
     states = annotation.findall("generalAnnotation/orbitList/orbit")
-    vectors = (_each(states, *(f"{name}/{axis}" for axis in "xyz")).T for name in ("position", "velocity"))
+    positions, velocities = (
+        _each(states, *(f"{name}/{axis}" for axis in "xyz")).T for name in ("position", "velocity")
+    )
     steps = annotation.findall("coordinateConversion/coordinateConversionList/coordinateConversion")
     polynomials = [_numbers(step, "grsrCoefficients") for step in steps]
     points = annotation.findall("geolocationGrid/geolocationGridPointList/geolocationGridPoint")
@@ -62,7 +64,7 @@ def read_geometry(annotation: Element) -> RadarGeometry:
         shape=(height, width),
         spacing_m=(down_m, right_m),
         line_interval_s=interval_s,
-        orbit=Orbit(seconds(states, "time"), *vectors),
+        orbit=Orbit(seconds(states, "time"), positions, velocities),
         columns=range_to_column(
             seconds(steps, "azimuthTime"), polynomials, width, right_m, _each(steps, "gr0")[0]
         ),
