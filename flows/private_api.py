@@ -111,7 +111,8 @@ def _serve(listener: socket.socket) -> None:
         with FileLock(Path(os.environ["PREFECT_HOME"]) / "migration.lock"):  # two runs may start together
             await provide_database_interface().create_db()
         app = create_app(ephemeral=os.environ["PREFECT_SERVER_UI_ENABLED"] == "False", final=True)
-        app.add_middleware(TrustedHostMiddleware, allowed_hosts=["127.0.0.1", "localhost"])
+        own_names = ["127.0.0.1", "localhost", "prefect-in-memory"]  # the last is how it calls itself
+        app.add_middleware(TrustedHostMiddleware, allowed_hosts=own_names)
         server = uvicorn.Server(uvicorn.Config(app, log_level="warning", timeout_graceful_shutdown=3))
         await server.serve([listener])
 

@@ -57,7 +57,6 @@ def prune(
         doomed = prunable(found, rasters_in_use(session), age)
     if not dry_run:
         remove(url, doomed)
+    verb = "Would remove" if dry_run else "Removed"
     size_mb = sum(entry.size_bytes for entry in doomed) / 1e6
-    print(
-        f"{'Would remove' if dry_run else 'Removed'} {len(doomed)} of {len(found)} entries, {size_mb:,.1f} MB."
-    )
+    print(f"{verb} {len(doomed)} of {len(found)} entries, {size_mb:,.1f} MB.")

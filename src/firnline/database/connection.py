@@ -128,6 +128,8 @@ def _geopackage(path: Path) -> Engine:
                 connection.execute("PRAGMA journal_mode = WAL")
         connection.execute("PRAGMA synchronous = NORMAL")
         connection.execute("PRAGMA foreign_keys = ON")
+        # GeoAlchemy2 asks SpatiaLite's table whenever Alembic inspects a geometry column.
+        connection.execute("CREATE TEMP TABLE geometry_columns (f_table_name, f_geometry_column)")
 
     @event.listens_for(engine, "begin")
     def begin(connection: Connection) -> None:

@@ -1,0 +1,103 @@
+import sqlite3
+from datetime import UTC, datetime, timedelta, timezone
+
+import numpy as np
+import pyogrio
+import pytest
+import shapely
+from alembic.autogenerate import compare_metadata
+from alembic.config import Config
+from alembic.migration import MigrationContext
+from alembic.script import ScriptDirectory
+from sqlalchemy import select, text
+
+from firnline.database.connection import SCHEMA_REVISION, Database
+from firnline.database.glaciers import add_glaciers
+from firnline.database.models import AreaRow, Base
+from firnline.errors import InputError, ServiceError
+from infra.services import free_port
+from tests.processed import process
+
+
+def test_the_migrations_make_what_the_models_describe(database):
+    config = Config()
+    config.set_main_option("script_location", "firnline.database:migrations")
+    assert ScriptDirectory.from_config(config).get_current_head() == SCHEMA_REVISION
+
+    def ours(name, kind, parents):
+        return name in Base.metadata.tables if kind == "table" else not str(name).startswith("gist_")
+
+    with database.read() as session:
+        options = {"include_name": ours, "compare_type": False}
+        assert (
+            compare_metadata(MigrationContext.configure(session.connection(), opts=options), Base.metadata)
+            == []
+        )
+
+
+def test_values_come_back_exactly(database):
+    ring = np.random.default_rng(0).uniform(-80, 80, (3, 2))
+    when = datetime(2020, 1, 1, 2, 30, 0, 123000, timezone(timedelta(hours=3)))
+    name, settings = "Sjögren'; DROP TABLE areas; --", {"a": np.float32(0.5), "b": (1, float("nan"))}
+    with database.write() as session:
+        session.add(
+            AreaRow(
+                name=name, method="margin", settings=settings, geom=shapely.Polygon(ring), created_at=when
+            )
+        )
+    with database.read() as session:
+        row = session.scalars(select(AreaRow)).one()
+    assert (row.name, row.settings) == (name, {"a": 0.5, "b": [1, None]})
+    assert row.geom.wkb == shapely.Polygon(ring).wkb
+    assert (row.created_at, row.created_at.tzinfo) == (when, UTC)
+
+
+def test_postgis_itself_understands_the_geometries(postgis_url, small_archive):
+    with Database(postgis_url) as database, database.write() as session:
+        add_glaciers(session, small_archive.glaciers)
+        lengths = session.execute(text("SELECT ST_Length(geom::geography), length_m FROM centerlines")).all()
+    assert [ours for _, ours in lengths] == pytest.approx([theirs for theirs, _ in lengths], abs=0.01)
+    assert len(lengths) == 2
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_gdal_reads_the_views_and_its_index_does_not_stop_later_writes(home, small_archive):
+    path = home / "firnline.gpkg"
+    with Database(path) as database:
+        with database.write() as session:
+            add_glaciers(session, small_archive.glaciers[:1])
+        process(database, small_archive.scene_list)
+    fronts = pyogrio.read_dataframe(path, layer="current_fronts")
+    assert (len(fronts), fronts.crs.to_epsg(), fronts.acquired.dt.year.min()) == (4, 4326, 2017)
+    assert fronts.intersects(small_archive.glaciers[0].centerline).all()
+    assert "elevation_m" in pyogrio.read_info(path, layer="current_limits")["fields"]
+
+    connection = sqlite3.connect(path)  # as QGIS does on "Create spatial index"
+    connection.executescript("""
+        CREATE VIRTUAL TABLE rtree_glaciers_geom USING rtree(id, minx, maxx, miny, maxy);
+        CREATE TRIGGER rtree_insert AFTER INSERT ON glaciers WHEN NOT ST_IsEmpty(NEW.geom) BEGIN
+        INSERT INTO rtree_glaciers_geom
+        VALUES (NEW.id, ST_MinX(NEW.geom), ST_MaxX(NEW.geom), ST_MinY(NEW.geom), ST_MaxY(NEW.geom)); END""")
+    connection.close()
+    with Database(path) as database, database.write() as session:
+        add_glaciers(session, small_archive.glaciers)
+        assert -70 < session.scalar(text("SELECT miny FROM rtree_glaciers_geom")) < -60
+
+
+def test_a_database_from_a_newer_release_is_left_alone(database):
+    with database.write() as session:
+        session.execute(text("UPDATE alembic_version SET version_num = '9999'"))
+    with pytest.raises(InputError, match="newer Firnline"):
+        Database(
+            database.engine.url.database if database.embedded else database.engine.url.render_as_string(False)
+        )
+
+
+def test_what_is_no_database_is_refused_by_name(tmp_path):
+    (path := tmp_path / "notes.gpkg").write_text("not a database, but someone's notes" * 50)
+    with pytest.raises(InputError, match=r"notes\.gpkg: damaged"):
+        Database(path)
+    assert path.read_text().startswith("not a database")
+    with pytest.raises(ServiceError) as refusal:
+        Database(f"postgresql://me:hunter2@127.0.0.1:{free_port()}/ice")
+    assert "hunter2" not in str(refusal.value)

@@ -1,0 +1,150 @@
+"""The main flow through its commands, on real Prefect and Dask, on both databases."""
+
+import hashlib
+import shutil
+from pathlib import Path
+
+import geopandas as gpd
+import pytest
+
+from tests.stored import row_counts
+
+pytestmark = pytest.mark.usefixtures("orchestrated")
+
+TEXTURE = 'analyse = ["front"]\n[front]\nmethod = "texture"\n'
+
+
+@pytest.fixture
+def archive(small_archive, tmp_path):
+    return shutil.copytree(small_archive.folder, tmp_path / "my archive é")
+
+
+def fronts(firnline):
+    firnline("export", "fronts", "fronts.geojson")
+    return gpd.read_file("fronts.geojson")
+
+
+def cached(home):
+    return {path: path.stat().st_mtime_ns for path in (home / "cache").rglob("*.nc")}
+
+
+def test_a_run_finds_the_simulated_fronts_and_a_repeat_does_nothing(
+    firnline, database, home, archive, small_archive, prefect_api
+):
+    firnline("glaciers", "add", small_archive.centerlines)
+    firnline("dem", "add", archive / "dem.tif")
+    summary = firnline("run", archive / "scenes.csv", "--json").json
+    assert (summary["done"], summary["failed"]) == (4, 0)
+
+    found = fronts(firnline)
+    assert len(found) == 8
+    accepted = found[found.status == "accepted"]
+    errors = [
+        f.position_m - small_archive.truth[f.glacier_id, f.scene_id].position_m for f in accepted.itertuples()
+    ]
+    assert len(errors) >= 5
+    assert max(map(abs, errors)) < 90
+
+    walk = firnline("lineage", found.result_id[0], "--json").json
+    assert walk["run"]["flow_run_id"] == summary["flow_run_id"]
+    assert walk["analysis"]["model_version"]
+    pixels = Path(walk["scene"]["uri"]).read_bytes()
+    assert walk["scene"]["checksum"] == f"sha256:{hashlib.sha256(pixels).hexdigest()}"
+    assert all(Path(raster["uri"]).exists() for raster in walk["rasters"]) and walk["rasters"]
+    assert_prefect_knows(prefect_api, walk)
+
+    rows, strips = row_counts(database), cached(home)
+    again = firnline("run", archive / "scenes.csv", "--json").json
+    assert (again["done"], again["cached"]) == (0, 4)
+    assert (row_counts(database), cached(home)) == (rows, strips)
+    assert "4 done, 0 cached" in firnline("status").out
+
+
+def assert_prefect_knows(api, walk):
+    import httpx
+    from tenacity import retry, stop_after_delay, wait_fixed
+
+    @retry(stop=stop_after_delay(60), wait=wait_fixed(0.5), reraise=True)  # task runs are recorded in batches
+    def task_run():
+        return httpx.get(f"{api}/task_runs/{walk['analysis']['task_run_id']}").raise_for_status().json()
+
+    assert (task_run()["name"], task_run()["flow_run_id"]) == (
+        walk["scene"]["scene_id"],
+        walk["run"]["flow_run_id"],
+    )
+
+
+def test_reprocess_redoes_only_what_a_parameter_touches(firnline, database, home, archive, small_archive):
+    config = Path("firnline.toml")
+    config.write_text(TEXTURE)
+    firnline("glaciers", "add", small_archive.centerlines)
+    firnline("run", archive / "scenes.csv")
+    before, strips = fronts(firnline), cached(home)
+
+    config.write_text(TEXTURE + "[glaciers.skua.texture]\nvariance_window_m = 300\n")
+    planned = firnline("reprocess", "--dry-run", "--json").json
+    assert [(each["glacier_id"], each["why"]) for each in planned] == [("skua", "parameters changed")] * 4
+    shutil.rmtree(archive)  # the cached strips are enough
+    assert firnline("reprocess", "--json").json["done"] == 4
+    after = fronts(firnline)
+    assert list(before.result_id != after.result_id) == list(before.glacier_id == "skua")
+    assert cached(home) == strips
+
+    config.write_text(TEXTURE)
+    analyses = row_counts(database)["analyses"]
+    assert firnline("reprocess", "--json").json["cached"] == 4
+    assert list(fronts(firnline).result_id) == list(before.result_id)
+    assert row_counts(database)["analyses"] == analyses
+
+
+def test_bad_files_are_named_and_the_rest_is_stored(firnline, database, archive, small_archive):
+    Path("firnline.toml").write_text(TEXTURE)
+    first, second, *_ = (archive / "scenes" / path.name for path in small_archive.scenes)
+    whole = first.read_bytes()
+    first.write_bytes(whole[:100])
+    second.unlink()
+    firnline("glaciers", "add", small_archive.centerlines)
+
+    out = firnline("run", archive / "scenes.csv", code=1).out
+    assert "2 done, 0 cached, 0 skipped, 2 failed" in out
+    assert f"{first}: damaged" in out and f"{second}: no such file" in out
+    assert set(firnline("status", "--json").json["failures"]) == {first.stem, second.stem}
+    rows = row_counts(database)
+    firnline("run", archive / "scenes.csv", code=1)
+    assert row_counts(database) == rows
+
+    first.write_bytes(whole)
+    assert firnline("reprocess", "--json", code=1).json["done"] == 1
+    assert set(firnline("status", "--json").json["failures"]) == {second.stem}
+
+
+def test_known_fronts_steer_the_texture_method(firnline, archive, small_archive):
+    truth = list(small_archive.truth.values())
+    known = gpd.GeoDataFrame(
+        {"date": [f"{each.acquired:%Y-%m-%d}" for each in truth]},
+        geometry=[each.front for each in truth],
+        crs=4326,
+    )
+    known.to_file("known.gpkg")
+    firnline("glaciers", "add", small_archive.centerlines)
+    firnline("run", archive / "scenes.csv", "--method", "texture")
+    assert all("no_known_front" in flags for flags in fronts(firnline)["flags"])
+
+    assert "8 known fronts on 2 glaciers" in firnline("fronts", "add", "known.gpkg").out
+    found = fronts(firnline)
+    assert set(found.method) == {"texture"}
+    for front in found.itertuples():
+        assert abs(front.position_m - small_archive.truth[front.glacier_id, front.scene_id].position_m) <= 500
+        assert "no_known_front" not in front.flags
+
+
+def test_a_folder_needs_options_for_what_its_files_do_not_say(firnline, archive, small_archive):
+    Path("firnline.toml").write_text(TEXTURE)
+    (folder := Path("radar")).mkdir()
+    for scene in (archive / "scenes").glob("*sar*"):
+        shutil.copy(scene, folder)
+    firnline("glaciers", "add", small_archive.centerlines)
+    assert "--kind, --units" in firnline("run", folder, code=1).out
+    assert "cannot be db" in firnline("run", folder, "--kind", "sar", "--units", "db", code=1).out
+    assert "2 done" in firnline("run", folder, "--kind", "sar", "--units", "power", "--platform", "ers-2").out
+    assert set(fronts(firnline).platform) == {"ers-2"}

@@ -1,0 +1,24 @@
+"""What a database holds, in forms that tests can compare."""
+
+from sqlalchemy import func, select
+
+from firnline.database.connection import Database
+from firnline.database.models import Base
+from firnline.database.views import read_layer
+
+
+def row_counts(database):
+    with database.read() as session:
+        return {
+            t.name: session.scalar(select(func.count()).select_from(t)) for t in Base.metadata.sorted_tables
+        }
+
+
+def current_results(location):
+    """Every current front, limit and cover, without the ids that depend on the order of storing."""
+    rows = []
+    with Database(location) as database, database.read() as session:
+        for layer in ("fronts", "limits", "cover"):
+            frame = read_layer(session, layer).drop(columns="result_id").to_wkb(hex=True)
+            rows += frame.astype(object).where(frame.notna(), None).values.tolist()
+    return rows
