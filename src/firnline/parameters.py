@@ -14,8 +14,10 @@ from firnline.methods.coregistration.options import CoregistrationOptions
 from firnline.methods.cover.options import CoverOptions
 from firnline.methods.fronts.options import LearnedOptions, SeriesOptions
 from firnline.methods.fronts.texture_options import TextureOptions
+from firnline.methods.icetypes.options import IceTypeOptions
 from firnline.methods.margin.options import MarginOptions
 from firnline.methods.options import Options
+from firnline.methods.photoclinometry.options import PhotoclinometryOptions
 from firnline.methods.surfaces.options import SurfaceOptions
 from firnline.methods.zones.options import ZoneOptions
 from firnline.storage import absolute, is_remote
@@ -50,6 +52,8 @@ class Parameters(Options):
     cover: CoverOptions = CoverOptions()
     margin: MarginOptions = MarginOptions()
     surfaces: SurfaceOptions = SurfaceOptions()
+    icetypes: IceTypeOptions = IceTypeOptions()
+    photoclinometry: PhotoclinometryOptions = PhotoclinometryOptions()
     glaciers: dict[str, dict[str, Any]] = Field(default_factory=dict)
     """Any of the above for one glacier, under its `glacier_id`."""
 

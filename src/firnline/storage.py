@@ -58,6 +58,7 @@ def gdal_options() -> dict[str, str]:
     """GDAL's settings for remote files. Its three S3 options follow from `AWS_ENDPOINT_URL`."""
     options = {"CPL_AWS_AUTODETECT_EC2": "NO", "GDAL_HTTP_MAX_RETRY": "3", "GDAL_HTTP_TIMEOUT": "120"}
     options |= {"GDAL_DISABLE_READDIR_ON_OPEN": "EMPTY_DIR", "GDAL_HTTP_RETRY_DELAY": "1"}
+    options["CPL_VSIL_CURL_NON_CACHED"] = "/vsis3/:/vsicurl/"  # or a replaced object gives its old pixels
     if endpoint := os.environ.get("AWS_ENDPOINT_URL"):
         parts = urlsplit(endpoint)
         options["AWS_S3_ENDPOINT"] = parts.netloc

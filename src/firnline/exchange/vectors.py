@@ -25,9 +25,13 @@ MAX_VECTOR_BYTES = 2_000_000_000
 
 
 def read_vectors(
-    path: str | Path, crs: str | None = None, layer: str | None = None, dense: bool = False
+    path: str | Path,
+    crs: str | None = None,
+    layer: str | None = None,
+    dense: bool = False,
+    keep_z: bool = False,
 ) -> gpd.GeoDataFrame:
-    """Features of any format that GDAL reads, in WGS 84 and without Z.
+    """Features of any format that GDAL reads, in WGS 84, and without Z unless it is kept.
 
     `crs` stands in for a missing one. `dense` adds vertices, so that long edges keep their course.
     """
@@ -54,7 +58,7 @@ def read_vectors(
         if dense:
             step = np.nan_to_num(shapely.length(features.geometry.values)) / 1000 + 1e-9
             features = features.set_geometry(features.geometry.segmentize(step))
-        features = features.set_geometry(features.geometry.force_2d()).to_crs(WGS84)
+        features = (features if keep_z else features.set_geometry(features.geometry.force_2d())).to_crs(WGS84)
     except ProjError as error:
         raise InputError(f"{path}: its CRS cannot be used ({error})") from error
     if not _on_earth(features):

@@ -29,8 +29,9 @@ VIEWS = {
     "current_cover": f"""SELECT {IDENTITY}, r.snow_fraction, r.cloud_fraction,
         r.elevation_m AS snow_line_elevation_m, r.elevation_uncertainty_m, {VERDICT}, r.geom
         {STANDING} AND v.kind = 'cover'""",
-    "current_features": """SELECT r.id AS fid, a.product, a.scope, a.glacier_id, s.scene_id, s.acquired,
-        s.platform, r.kind, r.label, r.uncertainty_m, r.elevation_m, r.flags, a.method, r.details, r.geom
+    "current_features": """SELECT r.id AS fid, r.id AS result_id, a.product, a.scope, a.glacier_id,
+        s.scene_id, s.acquired, s.platform, r.kind, r.label, r.uncertainty_m, r.elevation_m, r.flags,
+        a.method, r.details, r.geom
         FROM results r JOIN analyses a ON a.id = r.analysis_id JOIN scenes s ON s.id = a.scene_row_id
         WHERE a."current" = {true}
         AND r.kind NOT IN ('front', 'snow_line', 'wet_snow_line', 'dry_snow_line', 'cover')""",
