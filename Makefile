@@ -3,7 +3,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 SOURCE := build/source
 
-.PHONY: install demo test lint types bench constraints
+.PHONY: install demo test lint types bench reference constraints
 
 install: $(VENV)/installed
 
@@ -17,7 +17,7 @@ demo: install
 	$(BIN)/firnline demo
 
 test: install
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
 
 lint: install
 	$(BIN)/ruff check .
@@ -36,3 +36,7 @@ bench: install
 constraints: install
 	$(BIN)/uv pip compile --quiet pyproject.toml --extra dev --universal --python-version 3.11 \
 		--no-header --no-annotate --output-file constraints.txt
+
+# The reference pages that are made from the code.
+reference: install
+	$(BIN)/python -m docs.reference.generate
