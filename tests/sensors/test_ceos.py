@@ -29,12 +29,13 @@ def product(tmp_path_factory):
     return Radarsat().write(tmp_path_factory.mktemp("radarsat") / "scene01", pixels())
 
 
-@pytest.mark.parametrize("truth", [Radarsat(), Radarsat(flipped=True, lon=170.5), Radarsat(side=-90)])
+@pytest.mark.parametrize("truth", [Radarsat(), Radarsat(flipped=True, lon=171.15), Radarsat(side=-90)])
 def test_a_mountain_top_is_placed_and_calibrated_in_each_geometry(truth, tmp_path):
     scene = opened(truth.write(tmp_path / "scene01", pixels()))
     assert scene.info.acquired == datetime(1998, 2, 14, 8, 30, 15, 250000, UTC)
     assert scene.info.orbit_pass == ("descending" if truth.flipped else "ascending")
-    assert scene.info.footprint.area < 0.2  # the second lies across the antimeridian
+    assert scene.info.footprint.area < 0.2
+    assert (scene.info.footprint.bounds[::2] == (-180, 180)) == (truth.lon > 0)
     grid = grid_at(*truth.place(ROW, COL, 1500), 1000, 50)
     assert (
         np.hypot(*spot_place(scene.sample(grid, ["hh"], [write_dem(tmp_path / "dem.tif", grid, 1500)]), "hh"))

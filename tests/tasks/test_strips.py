@@ -41,6 +41,17 @@ def edge(strips, band, front=True):
     return placed(result, image, strips.case.scene.info)
 
 
+@pytest.mark.parametrize(("time", "orbit_pass"), [("T100000", "descending"), ("T204500", "ascending")])
+def test_a_terrain_corrected_front_records_its_pass_and_counts_the_cliff(tmp_path, time, orbit_pass):
+    pixels = np.broadcast_to(np.where(np.arange(400) < 200, 0.01, 0.2), (400, 400))
+    path = tmp_path / f"S1A_IW_20180128{time}_DHP_RTC30_G_gpuned_FD6A_HH.tif"
+    ref = SceneRef(uri=write_tiff(path, pixels, TestCoregistration.CRS, 494_000, 7_606_000, 30))
+    strips = strips_of(ref, Glacier("g", centerline=TestCoregistration.LINE), tmp_path)
+    assert strips.case.scene.info.orbit_pass == orbit_pass
+    assert edge(strips, "hh").details["placement_m"] == pytest.approx(32, abs=1)
+    assert edge(strips, "hh", front=False).details["placement_m"] == 10
+
+
 class TestHeights:
     """An edge between two columns of a ground-range image, and a centerline that runs away from the radar."""
 
