@@ -92,10 +92,12 @@ def scenes(folder, counts=(500, 5000)):
     figures = [run(folder, linked(folder / "s.tif"), glaciers, count, config=config) for count in counts]
     for count, (seconds, each, peak_mb) in zip(counts, figures, strict=True):
         print(
-            f"{count} scenes: {seconds / count:.3f} s a scene in all, {each:.3f} s once started, flow {peak_mb:.0f} MB"
+            f"{count} scenes: {seconds / count:.3f} s a scene in all, {each:.3f} s once started, "
+            f"flow {peak_mb:.0f} MB"
         )
     print(
-        f"ratios: time a scene {figures[1][1] / figures[0][1]:.2f}, memory {figures[1][2] / figures[0][2]:.2f}"
+        f"ratios: time a scene {figures[1][1] / figures[0][1]:.2f}, "
+        f"memory {figures[1][2] / figures[0][2]:.2f}"
     )
 
 
@@ -103,7 +105,8 @@ def workers(folder, count=12):
     ref, glaciers, dem = full_scenes.radar(folder, 20)
     one, two = (run(folder, linked(Path(ref.uri)), glaciers, count, number, dem) for number in (1, 2))
     print(
-        f"{count} full-size scenes: {one[1]:.2f} s a scene on one worker, {two[1]:.2f} s on two: {one[1] / two[1]:.2f} ×"
+        f"{count} full-size scenes: {one[1]:.2f} s a scene on one worker, "
+        f"{two[1]:.2f} s on two: {one[1] / two[1]:.2f} ×"
     )
     print(f"with start-up: {one[0]:.0f} s and {two[0]:.0f} s: {one[0] / two[0]:.2f} ×")
 
@@ -112,19 +115,23 @@ FILL = """
 INSERT INTO glaciers (glacier_id, terminus, morphology, geom)
     SELECT 'g' || n, 'marine', '{}', ST_Point(0, 0, 4326) FROM generate_series(0, 999) n;
 INSERT INTO parameter_sets VALUES (1, 'p', '{}');
-INSERT INTO scenes (id, scene_id, version, uri, platform, acquired, glacier_ids, ref, info, created_at, "current")
+INSERT INTO scenes (id, scene_id, version, uri, platform, acquired, glacier_ids, ref, info,
+                    created_at, "current")
     SELECT n, 's' || n, n, n, 'sentinel-1a', now() - n * interval '1 hour', '[]', '{}', '{}', now(), true
     FROM generate_series(0, :results / 20) n;
-INSERT INTO analyses (id, key, slot, product, scope, glacier_id, scene_row_id, method, method_version, code_version,
-                      parameter_set_id, outcome, transient, details, created_at, "current")
-    SELECT n, n, n, 'front', '', 'g' || n % 1000, n / 20, 'learned', 1, '', 1, 'done', false, '{}', now(), true
+INSERT INTO analyses (id, key, slot, product, scope, glacier_id, scene_row_id, method, method_version,
+                      code_version, parameter_set_id, outcome, transient, details, created_at, "current")
+    SELECT n, n, n, 'front', '', 'g' || n % 1000, n / 20, 'learned', 1, '', 1, 'done',
+           false, '{}', now(), true
     FROM generate_series(1, :results) n;
 INSERT INTO results (id, analysis_id, kind, position_m, flags, details, geom)
     SELECT n, n, 'front', random() * 1e4, '', '{}', ST_Translate(line, random(), random())
-    FROM generate_series(1, :results) n, ST_Segmentize(ST_GeomFromText('LINESTRING(0 0, 0 0.03)', 4326), 0.0005) line;
-INSERT INTO verdicts (glacier_id, scene_id, kind, result_id, status, position_m, uncertainty_m, flags, confidence,
-                      details, created_at, "current")
-    SELECT 'g' || n % 1000, 's' || n / 20, 'front', n, CASE WHEN random() < 0.2 THEN 'review' ELSE 'accepted' END,
+    FROM generate_series(1, :results) n,
+         ST_Segmentize(ST_GeomFromText('LINESTRING(0 0, 0 0.03)', 4326), 0.0005) line;
+INSERT INTO verdicts (glacier_id, scene_id, kind, result_id, status, position_m, uncertainty_m, flags,
+                      confidence, details, created_at, "current")
+    SELECT 'g' || n % 1000, 's' || n / 20, 'front', n,
+           CASE WHEN random() < 0.2 THEN 'review' ELSE 'accepted' END,
            random() * 1e4, 30, '', round(random()::numeric, 2), '{}', now(), true
     FROM generate_series(1, :results) n
 """

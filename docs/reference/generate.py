@@ -22,7 +22,8 @@ def cell(text):
 def commands():
     lines = [MADE, "# Commands", ""]
     lines += [
-        "Exit codes: 0 done; 1 something failed and the rest is stored; 2 bad usage or input; 130 interrupted.",
+        "Exit codes: 0 done; 1 something failed and the rest is stored; 2 bad usage or input;",
+        "130 interrupted.",
         "With `--json`, standard output holds JSON alone.",
     ]
     for title, group in COMMANDS.items():
