@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import xarray as xr
 
 from firnline.database.analyses import Analysis
 from firnline.errors import NoResult
@@ -10,6 +11,7 @@ from firnline.methods.fronts import texture
 from firnline.methods.fronts.records import Candidate, StripImage
 from firnline.records import FRONT, Finding, Recipe, Result
 from firnline.sensors.scene import main_band
+from firnline.tasks.placement import placed
 from firnline.tasks.step import Archive, Case
 from firnline.tasks.strips import Strips, geocoding_dems, strip_parameters
 
@@ -30,20 +32,25 @@ def run(case: Case, analysis: Analysis, strips: Strips) -> Finding:
             FRONT,
             strips.frame.to_line(candidate.along_m, candidate.across_m),
             position_m=round(candidate.position_m, 1),
-            uncertainty_m=float(np.hypot(candidate.uncertainty_m, case.scene.info.geolocation_m or 0)),
+            uncertainty_m=candidate.uncertainty_m,
             score=candidate.score,
             flags=candidate.flags,
             details=dict(candidate.evidence),
         )
         for candidate in candidates(case, strips)
     )
-    return Finding(results=tuple(results))
+    image = _image(case, strips)
+    return Finding(results=tuple(placed(result, image, case.scene.info) for result in results))
+
+
+def _image(case: Case, strips: Strips) -> xr.Dataset:
+    return strips.image([main_band(case.scene.info)], front=True)
 
 
 def candidates(case: Case, strips: Strips) -> list[Candidate]:
     """The scene's own candidates, likeliest first."""
-    info, band = case.scene.info, main_band(case.scene.info)
-    values = strips.image([band])[band].to_numpy()
+    info = case.scene.info
+    values = _image(case, strips)[main_band(info)].to_numpy()
     if not np.isfinite(values).any():
         raise NoResult("no data on the glacier")
     image = StripImage(
