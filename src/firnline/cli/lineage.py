@@ -12,14 +12,19 @@ app = new_app()
 
 @app.command()
 def lineage(
-    result_id: Annotated[int, typer.Argument(help="As `firnline export` writes it.")], as_json: AsJson = False
+    result_id: Annotated[int, typer.Argument(help="As `firnline export` writes it.")],
+    as_json: AsJson = False,
+    prov: Annotated[bool, typer.Option("--prov", help="Print it as W3C PROV-JSON.")] = False,
 ) -> None:
     """Show a result's analysis, parameters, code version, flow run, cached rasters and scene checksum."""
     from firnline.database.lineage import lineage as walk
+    from firnline.exchange.prov import prov_document
 
     with open_database() as database, database.read() as session:
         found = walk(session, result_id)
-    if as_json:
+    if prov:
+        print_json(prov_document(found))
+    elif as_json:
         print_json(found)
     else:
         print("\n".join(map(printable, _outline(found))))

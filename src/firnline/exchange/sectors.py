@@ -1,0 +1,81 @@
+"""Sectors: named polygons that group glaciers."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from firnline.errors import InputError
+from firnline.exchange.vectors import attribute, read_vectors
+from firnline.geometry.footprint import ring_footprint, split_at_antimeridian
+from firnline.records import Glacier
+
+PRESET = "antarctic-peninsula"
+
+# The thesis prints no coordinates for the ice divide. This line follows the plateaus roughly, which is enough
+# because a glacier is placed by its seaward end.
+_DIVIDE = (
+    *((-53.0, -60.0), (-56.7, -62.9), (-57.1, -63.28), (-57.8, -63.45), (-58.4, -63.62), (-59.2, -63.92)),
+    *((-60.0, -64.17), (-61.25, -64.53), (-61.45, -64.72), (-62.1, -64.8), (-63.0, -65.15), (-63.5, -65.6)),
+    *((-64.1, -66.05), (-65.5, -66.85), (-66.1, -67.7), (-66.1, -68.6), (-65.4, -69.3), (-65.0, -70.0)),
+)
+_LATITUDES = (60, 64, 66, 68, 70)
+_STEP_DEG = 0.005
+
+
+def read_sectors(
+    source: str | Path, crs: str | None = None, layer: str | None = None
+) -> dict[str, BaseGeometry]:
+    """WGS 84 polygons by name, in the file's order, or those of the preset."""
+    if source == PRESET:
+        return _antarctic_peninsula()
+    if not Path(source).exists():
+        raise InputError(f"{source}: no such file; give a file of polygons, or {PRESET}")
+    features = read_vectors(source, crs, layer, dense=True)
+    parts: dict[str, list[BaseGeometry]] = {}
+    names = attribute(features, ("sector", "name", "id"))
+    for row, (name, area) in enumerate(zip(names, features.geometry, strict=True), 1):
+        if area is None or area.is_empty or shapely.get_dimensions(area) != 2:
+            raise InputError(f"{source}, feature {row}: a sector must be a polygon")
+        if name is None:
+            raise InputError(f"{source}, feature {row}: has no name; add an attribute named sector or name")
+        parts.setdefault(str(name), []).extend(map(_on_globe, shapely.get_parts(area)))
+    return {name: shapely.union_all(areas) for name, areas in parts.items()}
+
+
+def assign_sectors(glaciers: Sequence[Glacier], sectors: dict[str, BaseGeometry]) -> dict[str, str]:
+    """By glacier, the first sector on its centerline from the sea, or the one its outline is in."""
+    names, tree, found = list(sectors), shapely.STRtree(list(sectors.values())), {}
+    for glacier in glaciers:
+        if glacier.centerline is not None:
+            line = shapely.get_coordinates(glacier.centerline)
+            line[:, 0] = np.unwrap(line[:, 0], period=360)
+            lon, lat = shapely.get_coordinates(shapely.LineString(line).segmentize(_STEP_DEG)).T
+            points = shapely.points((lon + 180) % 360 - 180, lat)
+        else:
+            points = [split_at_antimeridian(glacier.outline).representative_point()]
+        if hits := list(zip(*tree.query(points, "intersects"), strict=True)):
+            found[glacier.glacier_id] = names[min(hits)[1]]
+    return found
+
+
+def _on_globe(polygon: shapely.Polygon) -> BaseGeometry:
+    """A sector may well reach across the antimeridian, or around a pole."""
+    outer, *holes = (
+        ring_footprint(*shapely.get_coordinates(ring)[:-1].T) for ring in shapely.get_rings(polygon)
+    )
+    return outer.difference(shapely.union_all(holes))
+
+
+def _antarctic_peninsula() -> dict[str, BaseGeometry]:
+    """The two sides of the peninsula, each in four bands of latitude (Arigony-Neto 2006, 8.1)."""
+    sectors = {}
+    for north, south in pairwise(_LATITUDES):
+        band = f"north of {south}°S" if north == _LATITUDES[0] else f"{north}–{south}°S"
+        for side, edge in (("west", -76), ("east", -52)):
+            half = shapely.Polygon([*_DIVIDE, (edge, -_LATITUDES[-1]), (edge, -_LATITUDES[0])])
+            sectors[f"{side}, {band}"] = half.intersection(shapely.box(-180, -south, 0, -north))
+    return sectors
