@@ -17,6 +17,7 @@ import shapely
 from pyogrio.errors import DataLayerError, DataSourceError
 
 from firnline.errors import InputError
+from firnline.geometry.projection import WGS84
 
 logger = logging.getLogger(__name__)
 
@@ -52,15 +53,21 @@ def check_target(path: Path, suffixes: Collection[str] = ()) -> None:
     """Refuses an unknown extension, a folder, and any glacier database under whatever name."""
     if path.suffix.lower() not in (suffixes := suffixes or WRITERS):
         raise InputError(f"{path}: the extension must be one of {', '.join(suffixes)}")
+    _check_replaceable(path)
+
+
+def _check_replaceable(path: Path) -> None:
     if path.is_dir():
         raise InputError(f"{path}: is a folder")
     if {"alembic_version", "verdicts"} <= _tables(path):
         raise InputError(f"{path}: is a Firnline database, which is never written over; choose another name")
 
 
-def write_frame(frame: gpd.GeoDataFrame, path: Path, layer: str) -> list[Path]:
+def write_frame(frame: pd.DataFrame, path: Path, layer: str) -> list[Path]:
     """Returns the files written: `path`, or for mixed geometries one Shapefile of each type."""
     check_target(path)
+    if not isinstance(frame, gpd.GeoDataFrame):
+        frame = gpd.GeoDataFrame(frame.copy(), geometry=[None] * len(frame), crs=WGS84)
     if "details" in frame:
         frame = frame.assign(details=frame["details"].map(json.dumps))
     # A column with no value in it would be written without a type.
@@ -82,6 +89,7 @@ def write_frame(frame: gpd.GeoDataFrame, path: Path, layer: str) -> list[Path]:
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A path to write to. What is written there, with any side-car files, then takes `path`'s place."""
+    _check_replaceable(path)
     with _faults(path):
         path.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=path.parent, prefix=".firnline-") as folder:
