@@ -1,1 +1,1 @@
-"""The glacier browser."""
+"""The glacier browser, its review queue, and OGC API Features."""

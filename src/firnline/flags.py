@@ -1,0 +1,38 @@
+"""Why a result goes to review, in words for the person who judges it."""
+
+_MEANINGS = {
+    # Fronts, by the learned method
+    "against_series": "This scene and its neighbours in time disagree about where the front is.",
+    "rival_front": "Another edge in this scene may be the front.",
+    "low_confidence": "The scene and the series together leave too much doubt to accept it unseen.",
+    "uncertain": "The position is too uncertain to accept it unseen.",
+    "faint_front": "The edge is faint.",
+    "data_gap": "Much of the line crosses a gap in the data.",
+    "obscured": "What lies around the line looks like neither ice nor sea: perhaps cloud, shadow or rock.",
+    # Fronts, by texture
+    "no_known_front": "No front of this glacier is known, so the strongest edge was taken. "
+    "One accepted or corrected front guides the other scenes.",
+    "far_from_known_front": "No edge lies near the known front that is closest in time.",
+    "isodata_disagrees": "The edge in texture and the edge in brightness lie two pixels or more apart.",
+    # Placement
+    "height_unknown": "The height of the water is not known, so the radar image may be shifted.",
+    "not_coregistered": "The scene could not be matched to the reference, so it may be shifted.",
+    # Limits
+    "zones_out_of_order": "The zones do not follow each other up the glacier as they should.",
+    "near_elevation_threshold": "The line lies near an elevation threshold, which may have placed it.",
+    "beyond_elevation_threshold": "The line lies beyond the elevation at which it is thought possible.",
+    "near_front": "The snow line is so near the front that it may be the front itself.",
+    "front_unknown": "The front is in doubt in this scene, so mélange may have passed for glacier ice.",
+    "polarisation_unknown": "The scene's polarisation is not known, so the thresholds may not hold.",
+    "incidence_unknown": "The incidence angle is not known, so backscatter was not corrected for it.",
+    "cloud_unchecked": "The scene has no band or mask that tells cloud from snow.",
+    "slopes_uncorrected": "Brightness could not be corrected for the slope of the glacier.",
+    "saturated": "The sensor is saturated over much of the glacier.",
+    # Snow cover
+    "partly_hidden": "Much of the glacier is hidden.",
+    "snow_and_ice_alike": "Snow and ice look much alike in this scene.",
+}
+
+
+def explain(flag: str) -> str:
+    return _MEANINGS.get(flag, f"{flag.replace('_', ' ').capitalize()}.")
