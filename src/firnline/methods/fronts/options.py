@@ -17,7 +17,7 @@ class LearnedOptions(Options):
 class SeriesOptions(Options):
     """How a glacier's fronts are reconciled over time."""
 
-    max_advance_m_per_day: float = Field(20.0, gt=0, le=200)
+    max_advance_m_per_day: float = Field(40.0, gt=0, le=200)
     """An advance faster than this counts against a front. Retreat may be of any speed."""
     min_confidence: float = Field(0.8, ge=0, le=1)
     """A front that is less likely than this to be the right one goes to review."""

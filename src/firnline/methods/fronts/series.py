@@ -1,0 +1,167 @@
+"""Reconciles a glacier's fronts over time, with a hidden Markov model of the front's position.
+
+The forward-backward recursions (Rabiner 1989, section III) give each scene what all the others say of its
+day. That only weighs the scene's own candidates: no position is ever moved.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numba
+import numpy as np
+
+from firnline.methods.arrays import Floats
+from firnline.methods.fronts.options import SeriesOptions
+from firnline.methods.fronts.records import Anchor, Choice, Observation
+
+VERSION = 1
+P = dict(beta=0.7, temper=0.3, calve=0.04, lost=2000.0, near=300.0, ex=1.0, floor=1e-4, days=15.0, lead=0.3)
+MAX_CELLS = 600
+LEAST_CELL_M = 40.0
+# Metres that a front drifts in a day. The series' own likelihood picks one.
+DRIFTS_M = (3.0, 10.0, 30.0)
+RETREATS_M = (1000.0, 6000.0)
+ANCHOR_SIGMA_M = 40.0
+PAIR_DAYS = 12.0
+LEAST_PAIRS = 8
+
+
+def reconcile(
+    observations: Sequence[Observation], anchors: Sequence[Anchor], options: SeriesOptions
+) -> list[Choice]:
+    """One choice for each observation, in their order, on which the outcome does not depend."""
+    if not observations:
+        return []
+    order = sorted(
+        range(len(observations)), key=lambda i: (observations[i].acquired, observations[i].scene_id)
+    )
+    scenes = [observations[i] for i in order]
+    anchors = sorted(anchors, key=lambda anchor: (anchor.acquired, anchor.position_m))
+    table = np.tile([0.0, 1.0, -np.inf], (len(scenes), max(len(scene.options) for scene in scenes), 1))
+    for row, scene in zip(table, scenes, strict=True):
+        row[: len(scene.options)] = [(o.position_m, o.uncertainty_m, o.score) for o in scene.options]
+    positions, sigmas, scores = table.transpose(2, 0, 1)
+    days = np.array([each.acquired.timestamp() / 86400 for each in (*scenes, *anchors)])
+
+    # A score is the log odds of its candidate against "none of them".
+    alone = np.exp(scores) / (1 + np.exp(scores).sum(axis=1, keepdims=True))
+    support = _support(days, positions, sigmas, alone, [anchor.position_m for anchor in anchors], options)
+    odds = np.exp(scores) * support ** P["beta"]
+    chances = odds / (1 + odds.sum(axis=1, keepdims=True))
+    picks = odds.argmax(axis=1)
+    each = np.arange(len(scenes))
+    chosen = positions[each, picks]
+    gaps = np.abs(positions - chosen[:, None])
+    near = gaps <= P["near"]
+    confidence = (chances * near).sum(axis=1)
+    spread = np.sqrt((chances * near * gaps**2).sum(axis=1) / np.maximum(confidence, 1e-12))
+    sure = confidence >= options.min_confidence
+    uncertainty = np.sqrt(
+        sigmas[each, picks] ** 2 + spread**2 + _geometry_offsets(scenes, days, chosen, sure) ** 2
+    )
+
+    choices = {}
+    for i, scene in enumerate(scenes):
+        overruled = alone[i, ~near[i]].sum() > 0.9
+        reasons = {
+            "against_series": overruled or (not sure[i] and support[i, picks[i]] < 0.3),
+            "rival_front": not sure[i] and chances[i, ~near[i]].sum() > (1 - confidence[i]) / 2,
+            "low_confidence": not sure[i],
+            "uncertain": uncertainty[i] > options.max_uncertainty_m,
+        }
+        flags = (*scene.options[picks[i]].flags, *(name for name, holds in reasons.items() if holds))
+        choices[order[i]] = Choice(int(picks[i]), float(uncertainty[i]), flags, float(confidence[i]))
+    return [choices[i] for i in range(len(scenes))]
+
+
+def _support(
+    days: Floats,
+    positions: Floats,
+    sigmas: Floats,
+    chances: Floats,
+    anchors_m: list[float],
+    options: SeriesOptions,
+) -> Floats:
+    """How many times likelier each candidate's place is for the other scenes and the anchors."""
+    count = len(positions)
+    if len(days) == 1:
+        return np.ones_like(positions)
+    places = np.concatenate([positions[chances > 0], anchors_m, positions[:, 0]])
+    low, high = places.min() - 1000, places.max() + 1000
+    cell_m = max(LEAST_CELL_M, (high - low) / MAX_CELLS)
+    grid = np.arange(low, high, cell_m)
+
+    def bump(at: Floats, sigma: Floats) -> Floats:
+        shape = np.exp(
+            -0.5 * np.minimum(((grid - at[:, None]) / np.maximum(sigma, cell_m)[:, None]) ** 2, 100)
+        )
+        return shape / shape.sum(axis=1, keepdims=True)
+
+    bumps = [bump(positions[:, k], sigmas[:, k]) for k in range(positions.shape[1])]
+    lost = np.maximum(1 - chances.sum(axis=1), 0.01) * cell_m / P["lost"] / 3
+    seen = lost[:, None] + sum(chances[:, k, None] * each for k, each in enumerate(bumps))
+    # Scenes of the same weeks share their mélange and their mistakes, so they count for less.
+    crowd = np.searchsorted(days[:count], days[:count] + P["days"]) - np.searchsorted(
+        days[:count], days[:count] - P["days"]
+    )
+    seen **= P["ex"] / (1 + P["temper"] * (crowd[:, None] - 1))
+    given = bump(np.array(anchors_m), np.full(len(anchors_m), ANCHOR_SIGMA_M)) + 1e-9
+    order = np.argsort(days, kind="stable")
+    evidence = np.concatenate([seen, given])[order]
+    models = [_moves(np.diff(days[order]), drift_m, cell_m, options) for drift_m in DRIFTS_M]
+    runs = [_predict(evidence, shares, decays, P["floor"]) for shares, decays in models]
+    best = int(np.argmax([likelihood for _, likelihood in runs]))
+    shares, decays = models[best]
+    # Backwards in time a retreat is an advance: the same moves, on the mirrored grid.
+    later = _predict(
+        *(np.ascontiguousarray(a) for a in (evidence[::-1, ::-1], shares[::-1], decays[::-1])), P["floor"]
+    )[0]
+    belief = (runs[best][0] * later[::-1, ::-1])[np.argsort(order)][:count]
+    belief /= belief.sum(axis=1, keepdims=True)
+    return np.column_stack([(belief * each).sum(axis=1) for each in bumps]) * P["lost"] / cell_m
+
+
+def _moves(gaps_days: Floats, drift_m: float, cell_m: float, options: SeriesOptions) -> tuple[Floats, Floats]:
+    """Shares and decays per cell of five exponential moves: three retreats, then two advances."""
+    drift = 25 + drift_m * gaps_days**0.6
+    fastest = 25 + options.max_advance_m_per_day * gaps_days / 2
+    event = P["calve"] + 0.2 * (1 - np.exp(-gaps_days / 100))
+    lengths = [drift, *RETREATS_M, np.minimum(drift, fastest), np.minimum(fastest, RETREATS_M[0])]
+    shares = [(1 - 1.5 * event) / 2, 0.8 * event, 0.2 * event, (1 - 1.5 * event) / 2, 0.5 * event]
+    return np.column_stack(shares), np.exp(-cell_m / np.column_stack(np.broadcast_arrays(*lengths)))
+
+
+@numba.njit(cache=True, nogil=True)
+def _predict(evidence: Floats, shares: Floats, decays: Floats, floor: float) -> tuple[Floats, float]:
+    """Each step's belief from the steps before it, and the log likelihood of them all."""
+    steps, cells = evidence.shape
+    beliefs = np.full((steps, cells), floor / cells)
+    beliefs[0] = 1 / cells
+    likelihood = 0.0
+    for step in range(steps):
+        known = beliefs[step] * evidence[step]
+        total = known.sum()
+        likelihood += np.log(total)
+        for move in range(5 if step + 1 < steps else 0):
+            decay, carried = decays[step, move], 0.0
+            share = shares[step, move] * (1 - decay) / total
+            for i in range(cells):
+                cell = i if move < 3 else cells - 1 - i
+                carried = carried * decay + known[cell]
+                beliefs[step + 1, cell] += share * carried
+    return beliefs, likelihood
+
+
+def _geometry_offsets(scenes: Sequence[Observation], days: Floats, positions: Floats, sure: Floats) -> Floats:
+    """Half of how far each sensor and pass places the front from the others, on nearly the same days."""
+    views = [(scene.platform, scene.orbit_pass) for scene in scenes]
+    differences = defaultdict(list)
+    for i, j in pairwise(np.flatnonzero(sure)):
+        if views[i] != views[j] and days[j] - days[i] <= PAIR_DAYS:
+            differences[views[i]].append(positions[i] - positions[j])
+            differences[views[j]].append(positions[j] - positions[i])
+    offsets = {
+        view: abs(np.median(gaps)) / 2 for view, gaps in differences.items() if len(gaps) >= LEAST_PAIRS
+    }
+    return np.array([offsets.get(view, 0.0) for view in views])

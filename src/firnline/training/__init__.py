@@ -1,0 +1,1 @@
+"""Training of the front network. `network` and `fit` need the train extra."""

@@ -1,0 +1,172 @@
+"""Random strips cut from examples, altered so that no site, sensor or season can be learnt by heart."""
+
+from functools import cache
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
+from scipy.ndimage import gaussian_filter, uniform_filter
+
+from firnline.methods.arrays import Floats
+from firnline.methods.fronts.channels import GLACIER, OTHER, SEA, channels
+from firnline.training.examples import FAR_CELLS, UNKNOWN, Example
+
+SPACING_M = (36.0, 95.0)
+_NOISE_CELLS = 512
+
+
+@cache
+def _noise_field(slope: float) -> Floats:
+    frequency = np.hypot(*np.meshgrid(np.fft.rfftfreq(_NOISE_CELLS), np.fft.fftfreq(_NOISE_CELLS)))
+    white = np.random.default_rng(0).standard_normal((_NOISE_CELLS, _NOISE_CELLS))
+    field = np.fft.irfft2(np.fft.rfft2(white) * (frequency + 0.01) ** -slope)
+    return np.tile((field - field.mean()) / field.std(), (2, 2)).astype(np.float32)
+
+
+def noise(random: Generator, shape: tuple[int, ...], slope: float) -> Floats:
+    """Unit noise whose amplitude falls as frequency to the `slope`: 0 is white, 2 is cloudy, 4 is smooth."""
+    row, column = random.integers(_NOISE_CELLS, size=2)
+    field = _noise_field(slope)
+    field = field.T if random.random() < 0.5 else field
+    return field[row : row + shape[0], column : column + shape[1]] * np.float32(random.choice([-1, 1]))
+
+
+def draw(
+    example: Example, shape: tuple[int, int], random: Generator
+) -> tuple[Floats, NDArray[np.uint8], Floats]:
+    """The network's input, the surface classes, and the edge target (NaN where it is not known)."""
+    step = np.exp(random.uniform(*np.log(SPACING_M))) / example.cell_m
+    image, surface, distance = _cut(example, *_place(example, shape, step, random))
+    edge = np.exp(-0.5 * (distance / max(step, 55 / example.cell_m)) ** 2)
+    edge[(surface == UNKNOWN) & (edge < 0.1)] = np.nan
+    image = _alter_surfaces(image, surface, edge, random)
+    image = _cloud(image, surface, edge, random)
+    image = _alter_sensor(image, random)
+    missing = np.isnan(image)
+    if missing.any():
+        blind = uniform_filter(missing.astype(np.float32), 7) > 0.85
+        surface[blind], edge[blind] = UNKNOWN, 0
+    return channels(image), surface, edge
+
+
+def _place(example: Example, shape: tuple[int, int], step: float, random: Generator) -> tuple[Floats, Floats]:
+    """Rows and columns of a curved, sheared strip: mostly across a front, else anywhere on a centerline."""
+    route, choice = example.routes[random.integers(len(example.routes))], random.random()
+    if choice < 0.35 and len(example.front):
+        point, heading = np.split(example.front[random.integers(len(example.front))], 2)
+    else:
+        at = random.integers(len(route))
+        if choice < 0.85 and len(example.front):
+            gaps = route[::4, None] - example.front[None, ::12, :2]
+            at = 4 * (gaps**2).sum(axis=2).min(axis=1).argmin()
+        point, heading = route[at], route[min(at + 20, len(route) - 1)] - route[max(at - 20, 0)]
+    along = np.arange(shape[0]) - shape[0] * random.uniform(0.12, 0.88)
+    angle = np.arctan2(heading[1], heading[0]) + random.normal(0, 0.25) + random.normal(0, 0.003) * along
+    stretch = np.exp(random.normal(0, 0.12))
+    centre = np.cumsum([np.cos(angle), np.sin(angle)], axis=1) * step * stretch
+    centre += point[:, None] - centre[:, [np.abs(along).argmin()]]
+    across = (np.arange(shape[1]) - shape[1] * random.uniform(0.3, 0.7)) * step / stretch
+    across *= random.choice([-1, 1])
+    angle += random.normal(0, 0.12)
+    rows = centre[0, :, None] - np.sin(angle)[:, None] * across
+    columns = centre[1, :, None] + np.cos(angle)[:, None] * across
+    if random.random() < 0.5:  # a front of another shape
+        rows += noise(random, shape, 4) * 2 * step
+        columns += noise(random, shape, 4) * 2 * step
+    return rows.astype(np.float32), columns.astype(np.float32)
+
+
+def _cut(example: Example, rows: Floats, columns: Floats) -> tuple[Floats, NDArray[np.uint8], Floats]:
+    height, width = example.image.shape
+    outside = (rows < 0) | (rows >= height - 1) | (columns < 0) | (columns >= width - 1)
+    top, left = np.floor(rows), np.floor(columns)
+    down, right = rows - top, columns - left
+    corner = np.where(outside, 0, top.astype(np.intp) * width + left.astype(np.intp))
+
+    def bilinear(layer: Floats) -> Floats:
+        a, b, c, d = (layer.take(corner + offset).astype(np.float32) for offset in (0, 1, width, width + 1))
+        return (a + (b - a) * right) * (1 - down) + (c + (d - c) * right) * down
+
+    image, distance = bilinear(example.image), bilinear(example.distance)
+    surface = example.surface.take(corner + (down > 0.5) * width + (right > 0.5))
+    image[outside], surface[outside], distance[outside] = np.nan, UNKNOWN, FAR_CELLS
+    return image, surface, distance
+
+
+def _alter_surfaces(image: Floats, surface: NDArray[np.uint8], edge: Floats, random: Generator) -> Floats:
+    """Other contrasts between ice and sea, and false fronts in both."""
+    sea, glacier = surface == SEA, surface == GLACIER
+    valid = np.isfinite(image)
+    if (sea & valid).sum() > 100 and (glacier & valid).sum() > 100:
+        if random.random() < 0.3 and not (valid & (surface == UNKNOWN)).mean() > 0.15:
+            ratio = (image[glacier & valid].mean() + 1e-3) / (image[sea & valid].mean() + 1e-3)
+            gain = abs(ratio) ** random.uniform(0, 1.3) * np.exp(random.normal(0, 0.15))
+            image = image * (1 + np.float32(gain - 1) * uniform_filter(sea.astype(np.float32), 3))
+        if random.random() < 0.25:  # icebergs made of the glacier itself
+            shift = int(random.integers(15, image.shape[0] // 2))
+            clear = uniform_filter(sea.astype(np.float32), 5) > 0.99
+            bergs = clear & np.roll(glacier & valid, -shift, 0) & (noise(random, image.shape, 3) > 0.9)
+            image = np.where(bergs, np.roll(image, -shift, 0) * np.float32(random.uniform(0.9, 1.3)), image)
+    if random.random() < 0.25:  # the outer edge of mélange, or open leads in it
+        limit = np.arange(image.shape[0])[:, None] + 12 * noise(random, image.shape, 2)
+        water = sea & (limit < random.uniform(0, image.shape[0] * 0.6)) & ~(edge > 0.01)
+        image = image * (
+            1 - uniform_filter(water.astype(np.float32), 2) * np.float32(random.uniform(0.3, 0.9))
+        )
+    if random.random() < 0.15 and (rows := np.flatnonzero(glacier[:, image.shape[1] // 2])).size:  # wet snow
+        limit = np.arange(image.shape[0])[:, None] + 6 * noise(random, image.shape, 2)
+        limit -= rows[0] + random.uniform(20, 80)
+        wet = np.clip(np.minimum(limit, random.uniform(20, 120) - limit) / random.uniform(1, 10), 0, 1)
+        wet *= uniform_filter((~sea).astype(np.float32), 15) > 0.99
+        image = (image * (1 - wet * random.uniform(0.3, 0.8))).astype(np.float32)
+    if random.random() < 0.2:  # a melt line, or a shadow
+        limit = np.arange(image.shape[0])[:, None] + 25 * noise(random, image.shape, 3)
+        limit = (limit - random.uniform(0, image.shape[0])) / random.uniform(1, 10)
+        image = image * np.exp(np.tanh(limit) * random.normal(0, 0.3)).astype(np.float32)
+    return image
+
+
+def _cloud(image: Floats, surface: NDArray[np.uint8], edge: Floats, random: Generator) -> Floats:
+    """Changes the labels too, where the cloud is opaque."""
+    if random.random() > 0.1 or np.isnan(image).all():
+        return image
+    cover = np.clip((noise(random, image.shape, 2.5) + random.normal(0, 0.8)) * random.uniform(0.5, 3), 0, 1)
+    top = (
+        np.nanmax(image)
+        * random.uniform(0.6, 1.2)
+        * (1 + noise(random, image.shape, 2) * random.uniform(0, 0.1))
+    )
+    shadow = 1 - np.roll(cover, random.integers(-12, 12, 2), (0, 1)) * random.uniform(0, 0.5)
+    surface[cover > 0.8], edge[cover > 0.8] = UNKNOWN, np.nan
+    surface[cover > 0.97], edge[cover > 0.97] = OTHER, 0
+    return (image * shadow * (1 - cover) + top * cover).astype(np.float32)
+
+
+def _alter_sensor(image: Floats, random: Generator) -> Floats:
+    shape, missing = image.shape, np.isnan(image)
+    if missing.all():
+        return image
+    image = np.maximum(np.where(missing, image[~missing].mean(), image), 1e-4)
+    if (choice := random.random()) < 0.15:
+        image = gaussian_filter(image, random.uniform(0.4, 1.0))
+    elif choice < 0.45:  # sharper, as from finer pixels
+        image = image * (image / uniform_filter(image, 3)) ** np.float32(random.uniform(0.3, 1.5))
+    logarithm = np.log(image) + noise(random, shape, 4) * np.float32(random.uniform(0, 0.15))
+    if random.random() < 0.4:
+        logarithm += noise(random, shape, 0) * np.float32(random.uniform(0, 0.17))
+    image = np.exp(logarithm * np.float32(np.exp(random.normal(-0.1, 0.4))))
+    if random.random() < 0.1:
+        image = np.minimum(image, np.quantile(image[::4, ::4], random.uniform(0.6, 1)))  # saturation
+    if random.random() < 0.1:
+        image = -image
+    rows, columns = np.ogrid[: shape[0], : shape[1]]
+    angle = random.uniform(0, 2 * np.pi)
+    offset = (rows - shape[0] / 2) * np.cos(angle) + (columns - shape[1] / 2) * np.sin(angle)
+    if (choice := random.random()) < 0.08:  # Landsat 7 scan-line gaps
+        period = random.uniform(12, 26)
+        missing |= offset % period < period * random.uniform(0.08, 0.4)
+    elif choice < 0.14:  # the edge of a swath
+        missing |= offset > random.uniform(0, 50)
+    elif choice < 0.3:  # a narrower strip
+        missing |= np.abs(columns - shape[1] / 2) > random.uniform(12, shape[1] / 2)
+    return np.where(missing, np.nan, image).astype(np.float32)

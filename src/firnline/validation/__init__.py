@@ -1,0 +1,1 @@
+"""Checks the database against references that people drew."""

@@ -1,0 +1,97 @@
+"""Errors of the current fronts against reference fronts."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+from shapely.geometry.base import BaseGeometry
+from sqlalchemy.orm import Session
+
+from firnline.database.scenes import current_scenes, to_record
+from firnline.database.views import Selection, read_layer
+from firnline.exchange.fronts import PlacedFront
+from firnline.geometry.projection import WGS84, local_crs, reproject
+from firnline.validation.pairs import fronts_by_scene
+
+HIT_M, BLUNDER_M = 150.0, 500.0
+DEFAULT_WIDTH_M = 3000.0
+LINE_POINTS = 200
+COLUMNS = (
+    *("glacier_id", "scene_id", "acquired", "platform", "feature", "status", "reviewed"),
+    *("position_m", "reference_m", "error_m", "line_error_m", "uncertainty_m"),
+)
+
+
+def compare(session: Session, references: Sequence[PlacedFront], selection: Selection) -> pd.DataFrame:
+    """One row for each reference front and scene that shows it, whether or not a front was found there.
+
+    `error_m` is positive where the front was placed too far up the glacier.
+    """
+    rows = current_scenes(session, selection.start, selection.end, selection.platforms)
+    scenes = [to_record(row) for row in rows if row.error is None]
+    results = {
+        (row.glacier_id, row.scene_id): row for row in read_layer(session, "fronts", selection).itertuples()
+    }
+    cases = []
+    for scene, shown in zip(
+        scenes, fronts_by_scene([scene.info for scene in scenes], references), strict=True
+    ):
+        for reference in shown:
+            info, name = scene.info, reference.glacier.glacier_id
+            if name in (scene.glacier_ids or [name]) and name in (selection.glaciers or [name]):
+                case = (name, info.scene_id, info.acquired, info.platform, reference.feature + 1)
+                cases.append((*case, *_errors(results.get((name, info.scene_id)), reference)))
+    return pd.DataFrame(cases, columns=COLUMNS).sort_values(["glacier_id", "acquired"], ignore_index=True)
+
+
+def _errors(found: Any, reference: PlacedFront) -> tuple[Any, ...]:
+    status, reviewed = (found.status, found.flags == "reviewed") if found else ("none", False)
+    if not found or status == "rejected" or np.isnan(found.position_m):
+        return status, reviewed, np.nan, reference.position_m, np.nan, np.nan, np.nan
+    glacier = reference.glacier
+    crs = local_crs(glacier.centerline)
+    centerline, ours, theirs = (
+        reproject(line, WGS84, crs) for line in (glacier.centerline, found.geometry, reference.geometry)
+    )
+    # A ragged reference may cross the centerline several times, and each crossing is right.
+    crossings = shapely.points(shapely.get_coordinates(centerline.intersection(theirs)))
+    truths = [*shapely.line_locate_point(centerline, crossings), reference.position_m]
+    truth = min(truths, key=lambda each: abs(each - found.position_m))
+    corridor = centerline.buffer((glacier.width_m or DEFAULT_WIDTH_M) / 2, cap_style="flat")
+    distance = line_error(ours, theirs, corridor)
+    return status, reviewed, found.position_m, truth, found.position_m - truth, distance, found.uncertainty_m
+
+
+def line_error(one: BaseGeometry, other: BaseGeometry, corridor: BaseGeometry) -> float:
+    """The mean distance from each line's part in the corridor to the other line. NaN for points."""
+    means = []
+    for line, target in ((one, other), (other, one)):
+        parts = shapely.get_parts(line.intersection(corridor))
+        inside = shapely.multilinestrings(parts[shapely.length(parts) > 0])
+        if inside is None or inside.is_empty:
+            return np.nan
+        points = shapely.line_interpolate_point(inside, np.linspace(0, 1, LINE_POINTS), normalized=True)
+        means.append(shapely.distance(points, target).mean())
+    return float(np.mean(means))
+
+
+def summarise(cases: pd.DataFrame) -> dict[str, float | None]:
+    """A case with no front counts as a miss. None stands for a figure that no case gives."""
+    miss = cases.error_m.abs().fillna(np.inf)
+    trusted = cases.status.isin(["accepted", "corrected"])
+    figures = {
+        "answered": cases.error_m.notna().mean(),
+        "within_150m": (miss <= HIT_M).mean(),
+        "median_m": miss.median(),
+        "bias_m": cases.error_m.dropna().median(),
+        "line_mean_m": cases.line_error_m.mean(),
+        "accepted": trusted.mean(),
+        "accepted_blunders": (miss > BLUNDER_M)[trusted].mean(),
+        "within_2_sigma": (miss <= 2 * cases.uncertainty_m)[trusted].mean(),
+    }
+    rounded = {
+        name: round(float(value), 3) if np.isfinite(value) else None for name, value in figures.items()
+    }
+    return {"cases": len(cases), "reviewed": int(cases.reviewed.sum()), **rounded}
