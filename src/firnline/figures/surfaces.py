@@ -31,12 +31,18 @@ def draw_surfaces(
 ) -> None:
     """`grey` covers the same ground as the maps, at any resolution."""
     height, width = provinces.shape
+    known = crevasses["spacing_m"][np.isfinite(crevasses["spacing_m"])]
+    longest = np.percentile(known, 98) if known.size else 1
     with matplotlib.rc_context(ground.STYLE):
         figure = Figure(figsize=(12, 2 + 9.6 * np.clip(height / width, 0.3, 1.3)), layout="constrained")
         (scene, spacing), (classes, significance) = figure.subplots(2, 2)
         ground.show_grey(scene, grey, cell_m * width / grey.shape[1], title)
         image = ground.show(
-            spacing, crevasses["spacing_m"], cell_m, "Spacing and orientation, where significant"
+            spacing,
+            crevasses["spacing_m"],
+            cell_m,
+            "Spacing and orientation, where significant",
+            vmax=longest,
         )
         figure.colorbar(image, label="m", shrink=0.8)
         step = -(-max(height, width) // 45)
@@ -60,7 +66,7 @@ def draw_variograms(
     path: Path, title: str, grey: Floats, found: Characterisation, pixel_m: float, up_deg: float
 ) -> None:
     """The eight directions one above the other, as measured (dots) and as searched (lines)."""
-    gap = max(0.6 * float(np.ptp(found.curves)), 1e-12)
+    gap = max(0.8 * float(np.ptp(found.curves)), 1e-12)
     lags_m, extrema = (np.arange(found.curves.shape[1]) + 1) * pixel_m, found.extrema
     with matplotlib.rc_context(ground.STYLE):
         figure = Figure(figsize=(10, 6), layout="constrained")

@@ -12,25 +12,35 @@ from firnline.methods.arrays import Ints, Mask, window_pixels
 
 def majority_filter(classes: Ints, window_m: float, pixel_m: float) -> Ints:
     """The commonest class in a square window (Short 1999, 5.2.7). In a tie a pixel keeps its own."""
-    ones = np.ones(window_pixels(window_m, pixel_m))
+    size = window_pixels(window_m, pixel_m)
     result, most = classes.copy(), np.zeros(classes.shape, np.int32)
     for code in np.unique(classes[classes != 0]):
         own = classes == code
-        votes = 2 * own.astype(np.int32)
-        for axis in range(classes.ndim):
-            votes = ndimage.correlate1d(votes, ones, axis, mode="constant")
-        votes += own
+        votes = 2 * window_sums(own, size) + own
         result[(votes > most) & (classes != 0)] = code
         np.maximum(most, votes, out=most)
     return result
 
 
+def window_sums(values: Ints | Mask, size: int) -> Ints:
+    """Exact sums over an odd square window, with nothing beyond the edges."""
+    sums = values.astype(np.int32)
+    for axis in range(values.ndim):
+        source, target = np.moveaxis(sums.copy(), axis, 0), np.moveaxis(sums, axis, 0)
+        for shift in range(1, size // 2 + 1):
+            target[shift:] += source[:-shift]
+            target[:-shift] += source[shift:]
+    return sums
+
+
 def remove_patches(mask: Mask, least_m2: float, pixel_m: float) -> Mask:
     """The mask without its patches under an area. Pixels that share a side belong together."""
-    patches, _ = ndimage.label(mask)
-    large = np.bincount(patches.ravel()) * pixel_m**2 >= least_m2
+    patches, count = ndimage.label(mask)
+    # In parts, because NumPy would widen the whole raster to 64 bits.
+    parts = np.array_split(patches.ravel(), 1 + patches.size // 4_000_000)
+    large = sum(np.bincount(part, minlength=count + 1) for part in parts) * pixel_m**2 >= least_m2
     large[0] = False
-    return large[patches]
+    return np.concatenate([large[part] for part in parts]).reshape(mask.shape)
 
 
 def merge_patches(classes: Ints, least_m2: float, pixel_m: float) -> Ints:

@@ -53,7 +53,7 @@ class MarginOptions(Options):
     least_nunatak_km2: float = Field(1.0, ge=0)
     """Smaller patches within the ice are absorbed into it."""
     least_width_m: float = Field(400.0, ge=0, le=5000)
-    """Narrower lobes and tongues of ice are cut off."""
+    """Narrower lobes of ice are cut off, and narrower bays in it are filled."""
     least_line_m: float = Field(250.0, ge=0)
     """Shorter lines are dropped."""
     refine: bool = True

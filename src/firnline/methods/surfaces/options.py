@@ -17,7 +17,7 @@ class SurfaceOptions(Options):
     residual: bool = True
     """Use the residual variogram, which a trend in brightness does not affect."""
     smoothing_m: Annotated[float, Field(ge=0)] | None = None
-    """Shorter wiggles are filtered out of a variogram. If unset, a tenth of the window; 0 for none."""
+    """Shorter wiggles are filtered out of a variogram. If unset, four pixels; 0 for none."""
     least_significance: PositiveFloat = 5.0
     """A minimum gives a spacing if it is this many standard errors below the maximum before it."""
     features: tuple[Feature, ...] = Field(("sill", "mindist", "dirmin", "p1", "p2"), min_length=1)

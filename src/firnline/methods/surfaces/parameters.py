@@ -86,17 +86,16 @@ def standard_errors(found: Variograms, smooth: Floats) -> Floats:
     return level[..., None] * np.sqrt(area[..., None, None] / np.maximum(pairs, 1e-6))
 
 
-def first_extrema(smooth: ArrayLike, errors: ArrayLike = 1.0, least_significance: float = 0.0) -> Extrema:
+def first_extrema(smooth: ArrayLike, errors: ArrayLike = 1.0, least_significance: ArrayLike = 0.0) -> Extrema:
     """The first significant maximum and minimum of curves at lags from 1, or else the first of any size."""
     values = np.asarray(smooth, float)
     rows, errors = values.reshape(-1, values.shape[-1]), np.broadcast_to(errors, values.shape)
-    found = _extrema(
-        np.ascontiguousarray(rows), np.array(errors, float).reshape(rows.shape), least_significance
-    )
+    least = np.array(np.broadcast_to(least_significance, values.shape[:-1]), float).ravel()
+    found = _extrema(np.ascontiguousarray(rows), np.array(errors, float).reshape(rows.shape), least)
     return Extrema(*found.T.reshape(5, *values.shape[:-1]))
 
 
-def closest_minimum(extrema: Extrema, least_significance: float) -> tuple[Floats, Floats]:
+def closest_minimum(extrema: Extrema, least_significance: Floats) -> tuple[Floats, Floats]:
     """Mindist and dirmin, over the directions whose minimum is significant. NaN if none is.
 
     Across parallel ridges 1 / lag varies as the cosine of the angle from their normal. Fitting that to
@@ -123,16 +122,16 @@ def closest_minimum(extrema: Extrema, least_significance: float) -> tuple[Floats
 
 
 @numba.njit(cache=True, nogil=True)
-def _extrema(rows: Any, errors: Any, least: float) -> Any:
+def _extrema(rows: Any, errors: Any, least: Any) -> Any:
     found = np.full((len(rows), 5), np.nan)
     for index in range(len(rows)):
         values, error = rows[index], errors[index]
-        high, low = _first_fall(values, error, least)
+        high, low = _first_fall(values, error, least[index])
         if low < 0:
             high, low = _first_fall(values, error, 0.0)
         if low >= 0:
-            found[index, 0], found[index, 1] = _vertex(values, high), values[high]
-            found[index, 2], found[index, 3] = _vertex(values, low), values[low]
+            found[index, 0], found[index, 1] = _vertex(values, high, low - high), values[high]
+            found[index, 2], found[index, 3] = _vertex(values, low, low - high), values[low]
             found[index, 4] = (values[high] - values[low]) / np.hypot(error[high], error[low])
     return found
 
@@ -140,8 +139,11 @@ def _extrema(rows: Any, errors: Any, least: float) -> Any:
 @numba.njit(cache=True, nogil=True)
 def _first_fall(values: Any, error: Any, least: float) -> tuple[int, int]:
     """The first fall of more than `least` standard errors after which the curve rises again."""
-    high = low = 0
-    for lag in range(1, len(values)):
+    high = 0
+    while not least and high + 1 < len(values) and values[high + 1] < values[high]:
+        high += 1  # a slight fall at the start follows no maximum
+    low = high
+    for lag in range(high + 1, len(values)):
         fall = values[high] - values[low]
         fallen = fall > least * np.hypot(error[high], error[low]) and fall > 1e-9 * abs(values[high])
         if fallen and values[lag] - values[low] > (fall / 3 if least else 0):
@@ -154,9 +156,15 @@ def _first_fall(values: Any, error: Any, least: float) -> tuple[int, int]:
 
 
 @numba.njit(cache=True, nogil=True)
-def _vertex(values: Any, at: int) -> float:
-    """The lag of the parabola's vertex through an extremum and its neighbours."""
-    if at == 0:
-        return 1.0
-    bend = values[at - 1] - 2 * values[at] + values[at + 1]
-    return at + 1 + (0.5 * (values[at - 1] - values[at + 1]) / bend if bend else 0.0)
+def _vertex(values: Any, at: int, half_wave: int) -> float:
+    """The lag of an extremum, from a parabola fitted over the middle of its crest or trough."""
+    reach = min(max(1, half_wave // 3), at, len(values) - 1 - at)
+    mean_square, slope, bend, norm = reach * (reach + 1) / 3, 0.0, 0.0, 0.0
+    for step in range(-reach, reach + 1):
+        slope += step * values[at + step]
+        bend += (step**2 - mean_square) * values[at + step]
+        norm += (step**2 - mean_square) ** 2
+    if reach == 0 or bend == 0:
+        return at + 1.0
+    shift = -slope / (mean_square * (2 * reach + 1)) * norm / (2 * bend)
+    return at + 1 + min(max(shift, -reach), reach)

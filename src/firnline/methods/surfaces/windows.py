@@ -20,6 +20,7 @@ from firnline.methods.surfaces.variograms import Variograms, variograms
 
 PAPER_WINDOWS_M, PAPER_PIXEL_M = (500, 1250), 12.5
 WINDOW_PIXELS = (12, 400)
+SMOOTHING_PIXELS = 4
 LEAST_DATA = 0.5
 """A window with a smaller share of data gives nothing."""
 PARAMETERS = ("sill", "mindist", "dirmin", "p1", "p2", "significance")
@@ -28,7 +29,7 @@ _BATCH_PIXELS = 60_000
 
 @dataclass(frozen=True)
 class Layout:
-    """Windows and their step in pixels. All are even, so that each window is centred on a cell of the maps."""
+    """Windows and their step in pixels. All are even, so that each window is centred on a map cell."""
 
     pixel_m: float
     windows: tuple[int, ...]
@@ -66,11 +67,16 @@ class Characterisation:
 
 def characterise(windows: Floats, pixel_m: float, options: SurfaceOptions) -> Characterisation:
     """Grey values may be scaled linearly, but not be in dB."""
-    smoothing = windows.shape[-1] / 10 if options.smoothing_m is None else options.smoothing_m / pixel_m
+    smoothing = SMOOTHING_PIXELS if options.smoothing_m is None else options.smoothing_m / pixel_m
     found = variograms(windows)
     smooth = curves(found, options.residual, smoothing)
-    extrema = first_extrema(smooth, standard_errors(found, smooth), options.least_significance)
-    mindist, dirmin = closest_minimum(extrema, options.least_significance)
+    errors, least = standard_errors(found, smooth), options.least_significance
+    best = np.nan_to_num(first_extrema(smooth, errors, least).significance).max(axis=-1, keepdims=True)
+    # Once one direction shows a pattern, the others need less proof. Otherwise a slanting direction
+    # that only just passes would give a longer spacing than the true one, which only just fails.
+    needed = np.where(best >= least, np.maximum(0.7 * least, 0.4 * best), least)
+    extrema = first_extrema(smooth, errors, needed)
+    mindist, dirmin = closest_minimum(extrema, needed)
     return Characterisation(found, smooth, extrema, sill(found, smooth), mindist, dirmin)
 
 

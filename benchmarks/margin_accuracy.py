@@ -1,0 +1,167 @@
+"""Accuracy of `firnline margin`, on simulated margins and on real scenes.
+
+python -m benchmarks.margin_accuracy simulated [--seeds 100 110]
+python -m benchmarks.margin_accuracy real $FIRNLINE_REFERENCE_DATA/fronts/sar [--every 1]
+
+The method was tuned on seeds 0 to 9 and on the sites DBE and JAC. The real classes are those of CaFFe
+(Gourmelon and others 2022, doi:10.1594/PANGAEA.940950).
+"""
+
+import argparse
+import json
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import rasterio
+import shapely
+from rasterio.warp import reproject
+from scipy import ndimage
+from scipy.spatial import KDTree
+
+from firnline.database.scenes import SceneRecord
+from firnline.exchange.labels import Label, read_labels
+from firnline.exchange.scene_list import read_scene_list
+from firnline.methods.accuracy import ErrorMatrix
+from firnline.methods.margin.options import MarginOptions
+from firnline.sensors.registry import open_scene
+from firnline.sensors.scene import SceneRef
+from firnline.simulate import areas, margin
+from firnline.tasks.areas import AreaSettings, Site, in_turn
+from firnline.tasks.margin import Settings, run
+from firnline.tasks.margin_training import fit_signatures
+
+REAL_CLASSES = {2: "rock", 3: "glacier", 4: "sea"}
+TRAINING_SCENES, SQUARES = 5, 20
+
+
+def site_of(ref, cache):
+    return Site(SceneRecord(ref, open_scene(ref).info, ref.uri), None, AreaSettings(), str(cache))
+
+
+def line_scores(mapped, truth):
+    """Against true edge points in pixels: the mean distance both ways, and how often the stated error holds."""
+    limits, pixel_m = mapped.layers["limits"], mapped.grid.pixel_m
+    if not limits:
+        return {}
+    steps = [np.arange(0.5, each.line.length + 0.5) for each in limits]
+    points = [shapely.line_interpolate_point(each.line, at) for each, at in zip(limits, steps, strict=True)]
+    found = shapely.get_coordinates(np.concatenate(points))
+    stated = np.repeat(
+        [each.uncertainty_m for each in mapped.finding.results[: len(limits)]], list(map(len, steps))
+    )
+    there, back = (KDTree(a).query(b)[0] * pixel_m for a, b in ((truth, found), (found, truth)))
+    return {
+        "error_m": (there.mean() + back.mean()) / 2,
+        "stated_m": np.median(stated),
+        "in_1_sigma": (there <= stated).mean(),
+        "in_2_sigma": (there <= 2 * stated).mean(),
+    }
+
+
+def simulated(seeds, changes, folder):
+    """Trained on the western half of the first date; scored on both dates."""
+    options, rows = MarginOptions(**{"priors": margin.PRIORS, "registration_m": 0} | changes), []
+    for seed in seeds:
+        made = areas.write_margin(folder / str(seed), seed)
+        sites = [site_of(SceneRef(uri=str(path), **areas.DECLARED), folder) for path in made["scenes"]]
+        signatures = fit_signatures([(sites[0], read_labels(made["training"]))], options)
+        settings = Settings(options=options, signatures=signatures, test=read_labels(made["test"]))
+        for site, limit, retreat_m in zip(sites, made["limits"], (0, areas.RETREAT_M), strict=True):
+            mapped = run(site, settings, in_turn)
+            truth = shapely.get_coordinates(site.grid.to_pixels(limit).segmentize(0.2))
+            row = {"seed": seed, **line_scores(mapped, truth)}
+            if not retreat_m and mapped.layers["limits"]:
+                limits, at = mapped.layers["limits"], truth[25:-25:5]
+                beyond = margin.simulate_margin(seed).classes[
+                    (at[:, 1] + 1.2).astype(int), at[:, 0].astype(int)
+                ]
+                nearest = shapely.STRtree([each.line for each in limits]).nearest(shapely.points(at))
+                row["type_right"] = np.mean(
+                    [limits[i].adjoins == margin.CLASSES[c - 1] for i, c in zip(nearest, beyond, strict=True)]
+                )
+                row |= {name: mapped.finding.details["accuracy"][name] for name in ("overall", "kappa")}
+            rows.append(row)
+    table = pd.DataFrame(rows).set_index("seed")
+    print(
+        f"{len(table)} scenes, {table.error_m.isna().sum()} without a line, {(table.error_m <= 25).sum()} within 25 m"
+    )
+    print(table.agg(["mean", "median", "max"]).round(2).to_string())
+
+
+def true_classes(site):
+    path, classes = Path(site.scene.ref.uri), np.zeros(site.grid.shape, np.uint8)
+    with rasterio.open(path.parents[1] / "surfaces" / path.name) as source:
+        reproject(rasterio.band(source, 1), classes, dst_transform=site.grid.transform, dst_crs=site.grid.crs)
+    return np.where(
+        np.isfinite(site.read(site.grid)), ndimage.median_filter(classes, 5), 0
+    )  # without false rims
+
+
+def squares(site, rng):
+    """Up to 20 squares of 5 × 5 pixels a class, under 3% of a scene."""
+    classes, labels = true_classes(site), []
+    for code, name in REAL_CLASSES.items():
+        for row, column in rng.permutation(np.argwhere(ndimage.minimum_filter(classes == code, 7)))[:SQUARES]:
+            square = shapely.box(column - 2, row - 2, column + 3, row + 3)
+            labels.append(Label(name=name, geometry=site.grid.to_wgs84(square)))
+    return labels
+
+
+def real(data, every, only, changes, folder):
+    """For each site, trained on five dates spread over its series, and scored on the other dates."""
+    refs, rows = read_scene_list(str(data / "scenes.csv"), {}), []
+    for place in only or sorted({Path(ref.uri).name.split("_")[0] for ref in refs}):
+        series = sorted(
+            (ref for ref in refs if Path(ref.uri).name.startswith(place)), key=lambda ref: ref.acquired
+        )
+        taught = [series[(2 * i + 1) * len(series) // (2 * TRAINING_SCENES)] for i in range(TRAINING_SCENES)]
+        rng, sites = np.random.default_rng(0), [site_of(ref, folder) for ref in taught]
+        cover = np.bincount(np.concatenate([true_classes(site).ravel() for site in sites]))
+        options = MarginOptions(
+            **{"priors": {name: cover[code] for code, name in REAL_CLASSES.items()}} | changes
+        )
+        signatures = fit_signatures([(site, squares(site, rng)) for site in sites], options)
+        for ref in [ref for ref in series if ref.acquired not in {each.acquired for each in taught}][::every]:
+            site = site_of(ref, folder)
+            mapped, truth = (
+                run(site, Settings(options=options, signatures=signatures), in_turn),
+                true_classes(site),
+            )
+            known, ice = truth >= 2, truth == 3
+            codes = np.array(
+                [0, *({v: k for k, v in REAL_CLASSES.items()}[n] for n in mapped.layers["names"]), 0]
+            )
+            matrix = ErrorMatrix.from_labels(codes[mapped.layers["classified"].classes][known], truth[known])
+            edge = ice & ndimage.binary_dilation(known & ~ice)
+            row = {"site": place, "overall": matrix.overall, "kappa": matrix.kappa}
+            row["commonest"] = (truth[known] == 2 + cover[2:].argmax()).mean()
+            row["ice_right"] = (mapped.layers["ice"] == ice)[known].mean()
+            rows.append(row | line_scores(mapped, np.argwhere(edge)[:, ::-1] + 0.5))
+    table = pd.DataFrame(rows)
+    groups = pd.concat([table, table.assign(site="all")]).groupby("site")
+    counts = {"scenes": groups.size(), "no_line": groups.size() - groups.error_m.count()}
+    print(groups.mean().assign(median_error_m=groups.error_m.median(), **counts).round(2).to_string())
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("what", choices=("simulated", "real"))
+    parser.add_argument("data", type=Path, nargs="?")
+    parser.add_argument("--seeds", type=int, nargs=2, default=(100, 110))
+    parser.add_argument("--every", type=int, default=1, help="score only every so many real scenes")
+    parser.add_argument("--site", action="append")
+    parser.add_argument("--options", type=json.loads, action="append", help='such as {"refine": false}')
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        for changes in arguments.options or [{}]:
+            print(changes or "defaults")
+            if arguments.what == "simulated":
+                simulated(range(*arguments.seeds), changes, Path(folder))
+            else:
+                real(arguments.data, arguments.every, arguments.site, changes, Path(folder))
+
+
+if __name__ == "__main__":
+    main()
