@@ -144,3 +144,10 @@ def test_a_missing_prj_is_asked_for(tmp_path):
     with pytest.raises(InputError, match="has no CRS; give --crs"):
         read_glaciers(path)
     assert read_glaciers(path, crs="EPSG:32632")[0].outline.bounds == pytest.approx(BOX.bounds)
+
+
+def test_a_misspelt_feature_is_not_dropped(tmp_path):
+    path = write(tmp_path / "a.geojson", [BOX, BOX], name=["x", "y"])
+    path.write_text(path.read_text().replace('"Feature"', '"FEATURE"', 1))
+    with pytest.raises(InputError, match="feature 1: its type"):
+        read_glaciers(path)

@@ -14,6 +14,7 @@ from firnline.sensors.catalogue import Search, catalogue_scenes
 from firnline.sensors.identity import scene_checksum, scene_stamp
 from firnline.sensors.registry import open_scene
 from tests.sensors.optical_products import CORNER, CRS, LANDSAT, opened, pixels, write_landsat, write_raster
+from tests.sensors.radar_products import copy_sentinel1
 from tests.sensors.stac_server import TOKEN, requests_made, serving, sign
 
 BOUNDS = (CORNER[0], CORNER[1] - 240, CORNER[0] + 240, CORNER[1])
@@ -247,3 +248,13 @@ def test_a_real_sentinel_2_item_gives_the_finest_assets(reference_data, tmp_path
     assert scene.info.bands == ("coastal", "blue", "green", "red", "nir", "nir08", "swir16", "swir22")
     layers = pixels(scene, ["red"])
     assert layers["red"] == pytest.approx(0.6) and layers["cloud"].all()
+
+
+def test_a_real_sentinel_1_item_is_read_as_its_product(reference_data, tmp_path):
+    samples = reference_data / "products/sentinel1/stactools"
+    product = copy_sentinel1(
+        next(samples.glob("grd/S1A_EW*")), tmp_path, [(0, 0, np.full((8, 8), 100))], bands=2
+    )
+    text = next(samples.glob("examples/grd/S1A_EW*/*.json")).read_text()
+    (tmp_path / "item.json").write_text(text.replace("../../../tests/data-files/grd/", ""))
+    assert opened(tmp_path / "item.json").info == opened(product).info

@@ -1,7 +1,6 @@
 import json
 import shutil
-import sys
-from types import SimpleNamespace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,7 +11,7 @@ from firnline.sensors.discovery import Search, discover, discover_one
 from firnline.sensors.identity import scene_stamp
 from firnline.sensors.registry import open_scene
 from firnline.storage import filesystem
-from tests.sensors.optical_products import LANDSAT, opened, pixels, write_landsat, write_raster
+from tests.sensors.optical_products import LANDSAT, pixels, write_landsat, write_raster
 from tests.sensors.stac_server import serving
 
 NAMES = [LANDSAT.replace("20200801", f"2020080{day}") for day in range(1, 7)]
@@ -60,14 +59,28 @@ def test_a_prefix_gives_each_product_once(downloads, s3_bucket):
         open_scene(*discover([f"{s3_bucket}/absent.zip"], Search()))
 
 
+def test_an_object_that_is_replaced_is_read_anew(tmp_path, s3_bucket):
+    fs, path = filesystem(s3_bucket)
+    for count, reflectance in ((20_000, 0.6), (10_000, 0.2)):
+        fs.put(f"{write_landsat(tmp_path, np.full((8, 8), count, np.uint16))}/", f"{path}/", recursive=True)
+        scene = open_scene(*discover([s3_bucket], Search()))
+        assert pixels(scene, ["nir"])["nir"] == pytest.approx(reflectance)
+
+
+def test_a_renamed_mtl_still_finds_its_bands(tmp_path):
+    (write_landsat(tmp_path) / f"{LANDSAT}_MTL.txt").rename(tmp_path / "a_MTL.txt")
+    assert read(discover([str(tmp_path)], Search())) == [LANDSAT]
+
+
 def test_an_mtl_on_a_web_server_leads_to_its_bands(downloads):
     with serving(downloads) as root:
         assert read(discover([f"{root}/files/{NAMES[1]}_MTL.txt"], Search())) == [NAMES[1]]
 
 
 def test_any_file_of_a_product_stands_for_all_of_it(downloads):
+    (downloads / f"{NAMES[1]}_ANG.txt").touch()
     refs = discover([str(path) for path in downloads.glob(f"{NAMES[1]}*")], Search())
-    assert refs == [refs[0]] * 3 and len(refs[0].files) == 3
+    assert refs == [refs[0]] * 4 and len(refs[0].files) == 4
     with pytest.raises(InputError, match="holds 6 scenes; name one"):
         discover_one(str(downloads), Search())
 
@@ -117,22 +130,19 @@ def test_a_folder_without_scenes_says_so(tmp_path):
         discover([str(tmp_path)], Search())
 
 
-def test_another_package_adds_a_sensor(tmp_path, monkeypatch, caplog):
-    sensor = SimpleNamespace(
-        claims=lambda uri: uri.endswith(".own"), open_scene=lambda ref: f"own {ref.reader}"
-    )
-    monkeypatch.setitem(sys.modules, "own_sensor", sensor)
-    (tmp_path / "own-1.dist-info").mkdir()
-    (tmp_path / "own-1.dist-info" / "METADATA").write_text("Name: own\nVersion: 1\n")
-    (tmp_path / "own-1.dist-info" / "entry_points.txt").write_text(
-        "[firnline.sensors]\nown = own_sensor\nbroken = absent_module\n"
-    )
-    (tmp_path / "scene.own").touch()
+def test_the_documented_sensor_works_from_another_package(tmp_path, monkeypatch, caplog):
+    page = (Path(__file__).parents[2] / "docs" / "extending.md").read_text()
+    (tmp_path / "acme_sensor.py").write_text(page.split("```python")[1].split("```")[0])
+    (installed := tmp_path / "acme-1.dist-info").mkdir()
+    (installed / "METADATA").write_text("Name: acme\nVersion: 1\n")
+    (installed / "entry_points.txt").write_text("[firnline.sensors]\nacme = acme_sensor\nbroken = absent\n")
+    product = write_raster(tmp_path / "in" / "one" / "nir.tif", np.full((8, 8), 60, np.uint8)).parent
+    (product / "acme.json").write_text('{"id": "A1", "time": "2020-01-01T00:00:00Z", "gains": {"nir": 0.01}}')
+    write_landsat(tmp_path / "in" / LANDSAT)
     monkeypatch.syspath_prepend(tmp_path)
     registry.families.cache_clear()
     try:
-        assert open_scene(*discover([str(tmp_path)], Search())) == "own own"
+        assert read(discover([str(tmp_path / "in")], Search())) == ["A1", LANDSAT]
         assert "broken cannot be loaded" in caplog.text
-        assert opened(write_landsat(tmp_path / LANDSAT)).info.reader == "landsat"
     finally:
         registry.families.cache_clear()

@@ -3,6 +3,7 @@ import shutil
 import tarfile
 import zipfile
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -124,3 +125,13 @@ def test_damaged_xml_gives_a_tree_or_a_clear_error(place, noise):
         assert "{" not in parse_xml(sound[:place] + noise + sound[place:], "a.xml").tag
     except InputError as error:
         assert str(error).startswith("a.xml: ")
+
+
+@pytest.mark.parametrize("kind", FORMATS)
+def test_an_archive_that_is_replaced_is_read_anew(tmp_path, kind):
+    for seed, size in enumerate((600, 500)):
+        counts = np.random.default_rng(seed).integers(5000, 30_000, (size, size), np.uint16)
+        archive = shutil.make_archive(tmp_path / LANDSAT, kind, write_landsat(tmp_path / "in", counts))
+        np.testing.assert_allclose(
+            pixels(opened(archive), ["nir"], size, size)["nir"], counts * 4e-5 - 0.2, atol=1e-6
+        )

@@ -115,7 +115,8 @@ def _frame(scene: Scene, area: BaseGeometry | None, pixel_m: float | None) -> Fr
 def _points(frame: Frame, window: Window) -> Grid:
     crs, transform, height, width = frame
     rows, cols = (np.arange(*span) + 0.5 for span in window.toranges())
-    x, y = transform * (cols[None, :], rows[:, None])
+    x = transform.c + transform.a * cols + transform.b * rows[:, None]
+    y = transform.f + transform.d * cols + transform.e * rows[:, None]
     # The shorter side of a pixel, so that stored pixels are never averaged along the other.
     middle = transform * (width / 2 + np.array([0, 0, 1]), height / 2 + np.array([0, 1, 0]))
     lon, lat = transformer(crs, WGS84).transform(*middle)

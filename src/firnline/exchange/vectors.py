@@ -85,9 +85,14 @@ def _read(path: Path, layer: str | None) -> Any:
     if path.suffix.lower() in (".geojson", ".json"):
         text = read_text(path, MAX_VECTOR_BYTES)
         try:
-            json.loads(text)
+            document = json.loads(text)
         except (json.JSONDecodeError, RecursionError) as error:
             raise InputError(f"{path}: not valid JSON ({error})") from None
+        is_collection = isinstance(document, dict) and document.get("type") == "FeatureCollection"
+        listed = document.get("features") if is_collection else None
+        for number, feature in enumerate(listed if isinstance(listed, list) else [], 1):
+            if not isinstance(feature, dict) or feature.get("type") != "Feature":  # GDAL would drop it unsaid
+                raise InputError(f'{path}, feature {number}: its type must be "Feature"')
         source = io.BytesIO(codecs.encode(text))
     elif layer is None:
         layers = [name for name, geometry_type in pyogrio.list_layers(path) if geometry_type]

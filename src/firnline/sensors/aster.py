@@ -168,8 +168,8 @@ def _hdf_band(package: Package, member: str, data_set: str, keys: dict[str, str]
         if north > 0 > float(keys.get("NORTHBOUNDINGCOORDINATE", 0)):
             north, south = north - 1e7, south - 1e7
     else:
-        points = [map(float, point.split(",")) for point in keys["CORNERS"].split()]
-        x, y = zip(*(transformer(WGS84, crs).transform(*point) for point in points), strict=True)
+        corners = [float(number) for number in re.split("[ ,]", keys["CORNERS"])]
+        x, y = transformer(WGS84, crs).transform(corners[::2], corners[1::2])
         west, south, east, north = min(x), min(y), max(x), max(y)
     with open_hdf(package, member) as file:
         yield HdfRaster(file.select(data_set), crs, (west, south, east, north), f"{package.label}/{member}")

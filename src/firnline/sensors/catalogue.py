@@ -13,7 +13,7 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from firnline.errors import InputError
+from firnline.errors import InputError, ServiceError
 from firnline.geometry.footprint import split_at_antimeridian
 from firnline.sensors.items import Json, acquired, compact, fetch, item_footprint, links, resolve
 from firnline.sensors.package import file_name
@@ -22,6 +22,8 @@ from firnline.storage import absolute, redact
 
 MAX_ITEMS, MAX_DOCUMENTS = 200_000, 250_000
 PAGE_ITEMS = 100
+MAX_SILENCES = 3
+"""After this many unanswered items in a row, the fault is the server's."""
 CELL_DEG = 0.5
 """Glaciers in touching cells of this size share one search."""
 
@@ -94,7 +96,7 @@ def catalogue_scenes(source: str, search: Search) -> Iterator[SceneRef]:
 
 class _Walk:
     def __init__(self, search: Search) -> None:
-        self.search, self.visited, self.count = search, set[str](), 0
+        self.search, self.visited, self.count, self.silences = search, set[str](), 0, 0
 
     def scenes(self, source: str) -> Iterator[SceneRef]:
         waiting = [source]
@@ -135,9 +137,13 @@ class _Walk:
         if self._first_visit(url):
             try:
                 item = fetch(url)
-            except InputError:
+            except (InputError, ServiceError) as error:
+                self.silences += isinstance(error, ServiceError)
+                if self.silences >= MAX_SILENCES:
+                    raise
                 yield SceneRef(uri=url, reader="stac")
             else:
+                self.silences = 0
                 yield from self._item(item, url, url)
 
     def _api(self, url: str, document: Json) -> Iterator[SceneRef] | None:
@@ -215,7 +221,8 @@ class _Walk:
         for asset in kept["assets"].values():
             asset["href"] = redact(asset["href"])
         extra = {"item": kept} | ({"signed": True} if signed and own else {})
-        yield SceneRef(uri=uri, reader="stac", extra=extra, **self.search.declared | {"acquired": when})
+        told: Json = self.search.declared | {"acquired": when}
+        yield SceneRef(uri=uri, reader="stac", extra=extra, **told)
 
 
 def _in_query(value: Any) -> str:

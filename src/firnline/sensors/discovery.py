@@ -24,6 +24,8 @@ MAX_FILES = 2_000_000
 MAX_ITEM_BYTES = 2_000_000
 
 _UNFINISHED = re.compile(r"^\.|^__MACOSX$|\.(part|partial|crdownload|download|tmp|aria2|filepart)$")
+# An archive of these that no family claims is reported, where any other is passed over.
+_WORTH_NAMING = r"\.(tiff?|jp2|zip|tar)$"
 _INSIDE_A_PRODUCT = re.compile(r"manifest\.safe|MTD_MSIL\w\w\.xml|(tile|product)Info\.json")
 
 Folders = dict[str, list[str]]
@@ -63,14 +65,15 @@ def _product_of(file: str, search: Search, beside: dict[str, dict[str, SceneRef]
     """The product of which a named file is a part, so that a change to any other part is noticed."""
     folder, _, name = file.rpartition("/")
     described = {"kind", "units"} <= search.declared.keys() and families()["geotiff"].claims(file)
-    if described or is_archive(file) or file.startswith("http"):
+    if described or is_archive(file) or file.startswith("http") or name.lower().endswith((".csv", ".tsv")):
         return None
     if _INSIDE_A_PRODUCT.fullmatch(name):
         return SceneRef(uri=folder, **search.declared)
-    if not _loose(folder, [name], search) and family_of(file) in (None, "geotiff"):
-        return None
     if folder not in beside:
-        products = _loose(folder, open_package(folder).top, search)
+        try:
+            products = _loose(folder, open_package(folder).top, search)
+        except InputError:  # a store may give out files and yet refuse to list them
+            products = []
         beside[folder] = {part: ref for ref in products for part in ref.files}
     return beside[folder].get(name)
 
@@ -137,7 +140,7 @@ class _Tree:
             return SceneRef(uri=uri, **self.search.declared)
         try:
             reader = family_of(uri)
-            stray = reader is None and is_archive(uri) and open_package(uri).find(r"\.(tiff?|jp2|zip|tar)$")
+            stray = reader is None and is_archive(uri) and bool(open_package(uri).find(_WORTH_NAMING))
         except InputError:
             reader, stray = None, True  # it will fail under its own name, and the rest go on
         return SceneRef(uri=uri, reader=reader, **self.search.declared) if reader or stray else None

@@ -69,7 +69,10 @@ def products(names: list[str]) -> dict[str, list[str]]:
     found = {}
     for stem, metadata in _metadata(names).items():
         stems = (stem, stem[:2] + "2" + stem[3:])  # before 2012, ETM+ bands 7 and 8 begin with L72
-        found[metadata] = [name for name in names if stems[0] in name or stems[1] in name]
+        if len(stem) > 15:
+            found[metadata] = [name for name in names if stems[0] in name or stems[1] in name]
+        else:  # a renamed MTL
+            found[metadata] = [name for name in names if name.startswith(f"{stem}_") or re.match(_ID, name)]
     return found
 
 
@@ -84,7 +87,7 @@ def open_scene(ref: SceneRef) -> Scene:
 
 def open_package_scene(package: Package, ref: SceneRef) -> Scene:
     found, name = _metadata(package.top), file_name(ref.uri)
-    stems = [stem for stem in found if stem in name] or list(found)
+    stems = sorted((stem for stem in found if stem in name), key=len)[-1:] or list(found)
     if not stems:
         raise InputError(
             f"{package.label}: a Landsat product without its MTL file, so it cannot be calibrated"

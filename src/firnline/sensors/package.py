@@ -267,6 +267,7 @@ class _Tar(_Archive):
         self._gzipped = file.read(2) == b"\x1f\x8b"
         # Seeking in gzip means unpacking again, so small texts are kept as they pass.
         self._texts: dict[int, bytes] = {}
+        self._size = file.seek(0, 2)
         file.seek(0)
         with self._tar(file) as archive:
             for entry in archive:
@@ -296,7 +297,8 @@ class _Tar(_Archive):
 
     def gdal_path(self, member: str) -> str:
         # By offset, because GDAL's own tar reader would go through the whole archive once more.
-        entry, unpack = self._entry(member), "/vsigzip/" if self._gzipped else ""
+        # It remembers a gzip stream by name, so the name holds the size, which a new version changes.
+        entry, unpack = self._entry(member), f"/vsigzip//vsisubfile/0_{self._size}," if self._gzipped else ""
         return f"/vsisubfile/{entry.offset_data}_{entry.size},{unpack}{self._gdal_archive()}"
 
 

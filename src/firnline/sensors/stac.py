@@ -94,6 +94,9 @@ class _Item:
             )
             urls[("measurement/" if name.endswith((".tif", ".tiff")) else folder) + name] = url
         package = Links(self.ref.uri, urls, self.package.sign)
+        # The product's folder has its whole name, where the item's identifier may lack the last part.
+        folder = file_name(urls["manifest.safe"].rpartition("/")[0])
+        package.name = folder if folder.startswith("S1") else self.item["id"]
         return sentinel1.open_package_scene(package, self.ref)
 
     def _bands(self) -> dict[str, tuple[Json, int, Json]]:
@@ -195,7 +198,7 @@ class _Item:
         said = found["nir" if "nir" in found else next(iter(found))][2]
         pixel_m = _pixel_m(said) or self._first("gsd")
         name = f"{self._first('s2:product_type', 'landsat:correction')} {self._scene_id()}"
-        facts = self._facts() | {
+        facts: Json = self._facts() | {
             "level": "surface" if re.search("2A|L2S", name) else "toa" if re.search("1C|L1", name) else None,
             "geolocation_m": sentinel2.GEOLOCATION_M if self.is_sentinel_2 else None,
             "corrections": tuple(
@@ -230,7 +233,7 @@ class _Item:
         )
         if units is None:
             raise InputError(f"{self.label}: does not say the unit of its backscatter; give --units")
-        told = {
+        told: Json = {
             "kind": "sar" if self.is_radar else "optical",
             "units": units,
             "acquired": acquired(self.item),
@@ -239,7 +242,7 @@ class _Item:
         for name, (asset, index, said) in found.items():
             count = len(list(self._described(asset)))
             names = tuple(name if number == index else f"other{number}" for number in range(1, count + 1))
-            own = {"uri": asset["href"], "bands": names, "scale": self.ref.scale or said.get("scale")}
+            own: Json = {"uri": asset["href"], "bands": names, "scale": self.ref.scale or said.get("scale")}
             refs[name] = SceneRef(platform=self.platform, crs=self.ref.crs, **told, **own)
         facts = self._facts() | ({"level": "gamma0"} if corrected and self.is_radar else {})
         return _Stack(refs, facts)
