@@ -14,14 +14,23 @@ from pathlib import Path
 
 STARTUP_S = 300
 
+_given: set[int] = set()
+
 
 class MissingService(Exception):
     """Its programs are not installed."""
 
 
 def free_port() -> int:
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        return int(listener.getsockname()[1])
+    """Below the range that the system hands to outgoing connections, which could take it meanwhile."""
+    while True:
+        with (
+            suppress(OSError),
+            socket.create_server(("127.0.0.1", 12_000 + secrets.randbelow(20_000))) as listener,
+        ):
+            if (port := listener.getsockname()[1]) not in _given:
+                _given.add(port)
+                return int(port)
 
 
 def program(name: str) -> str:

@@ -32,6 +32,11 @@ class Cache:
         return dataset, self.entry(kind, key)
 
     def read(self, kind: str, key: str) -> xr.Dataset | None:
+        data = self.read_bytes(kind, key)
+        return None if data is None else xr.load_dataset(io.BytesIO(data), engine="scipy")
+
+    def read_bytes(self, kind: str, key: str) -> bytes | None:
+        """The entry as classic NetCDF, or None if it is missing or damaged."""
         fs, path = filesystem(self._url(kind, key))
         try:
             data = fs.cat_file(path)
@@ -42,7 +47,7 @@ class Cache:
         if len(data) <= 4 or _seal(data[:-4]) != data[-4:]:
             logger.warning("%s is damaged and will be recomputed", self.entry(kind, key).uri)
             return None
-        return xr.load_dataset(io.BytesIO(data[:-4]), engine="scipy")
+        return data[:-4]
 
     def write(self, kind: str, key: str, dataset: xr.Dataset) -> Raster:
         """Attributes are text or numbers. Classic NetCDF has no unsigned or 64-bit integers."""

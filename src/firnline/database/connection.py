@@ -2,7 +2,7 @@
 
 import sqlite3
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any, Self
 
@@ -84,6 +84,9 @@ class Database:
                 if _revision(connection) not in {None, *known}:
                     raise InputError(f"{self.name}: written by a newer Firnline; upgrade this one")
                 command.upgrade(config, "head")
+            if self.embedded:  # GDAL looks for the GeoPackage mark in the main file, not in its log
+                with closing(self.engine.raw_connection()) as raw:
+                    raw.cursor().execute("PRAGMA wal_checkpoint(PASSIVE)")
         except (exc.ProgrammingError, exc.NotSupportedError) as error:
             cause = str(error.orig).splitlines()[0]
             raise InputError(
