@@ -53,7 +53,8 @@ def write_product(source: Path, folder: Path) -> tuple[Path, list[tuple[Glacier,
         heading = np.degrees(np.arctan2(*outward) + turn)
         line = shapely.LineString([GEOD.fwd(*place, heading, m)[:2] for m in (-FRONT_M, LENGTH_M - FRONT_M)])
         along = grid.x * np.sin(np.radians(heading)) + grid.y * np.cos(np.radians(heading))
-        dem = write_dem(folder / f"{at}.tif", grid, ties.height_m[at] + 0.06 * np.maximum(along, 0))
+        ice_m = np.where(along < -1500, 0, 80 + 0.06 * np.maximum(along, 0))  # as it was before a retreat
+        dem = write_dem(folder / f"{at}.tif", grid, ties.height_m[at] + ice_m)
         glaciers.append((Glacier(str(at), terminus="lake", centerline=line, width_m=WIDTH_M), dem))
         fronts.append((ties.rows[at], ties.cols[at], turn))
 
@@ -76,7 +77,8 @@ def analyse(product: Path, glaciers: list[tuple[Glacier, Dem]], cache: Path) -> 
     """Runs in a new process, so that the peak memory is its own."""
     start, ref = time.process_time(), SceneRef(uri=str(product))
     record = SceneRecord(ref, open_scene(ref).info, "simulated", stamp=scene_stamp(ref))
-    cases = [Case(glacier, record, Parameters(), (dem,)) for glacier, dem in glaciers]
+    parameters = Parameters(front={"method": "learned"}, zones={"preset": "peninsula-north"})
+    cases = [Case(glacier, record, parameters, (dem,)) for glacier, dem in glaciers]
     planned = [(case, step.plan(case, lambda: [record])) for case in cases for step in steps().values()]
     work = [(case, analysis) for case, analysis in planned if analysis]
     findings = run_job(SceneJob(record, work, str(cache)))

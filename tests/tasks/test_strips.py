@@ -1,3 +1,4 @@
+from dataclasses import replace
 from datetime import UTC, datetime
 
 import geopandas as gpd
@@ -15,6 +16,7 @@ from firnline.parameters import Parameters
 from firnline.records import FRONT, Glacier, Result
 from firnline.sensors.registry import open_scene
 from firnline.sensors.scene import SceneRef
+from firnline.tasks import fronts
 from firnline.tasks.placement import placed
 from firnline.tasks.step import Case
 from firnline.tasks.strips import Strips, strip_parameters
@@ -78,6 +80,13 @@ class TestHeights:
         front = edge(self.strips(ref, tmp_path, "marine", 0, dem_m), "hh")
         assert front.position_m == pytest.approx(3000, abs=8) and not front.flags
         assert front.uncertainty_m == pytest.approx(np.linalg.norm([10, 100, 30 * self.COT]), abs=1)
+
+    def test_the_front_step_reads_at_sea_level_and_counts_the_placement(self, ref, tmp_path):
+        strips = self.strips(ref, tmp_path, "marine", 0, 140)
+        case = strips.case = replace(strips.case, parameters=Parameters(front={"method": "texture"}))
+        front = fronts.run(case, fronts.plan(case, list), strips).results[0]
+        assert front.position_m == pytest.approx(3000, abs=70)  # on the DEM it would lie at 3215 m
+        assert front.uncertainty_m > front.details["placement_m"] > 100
 
     def test_zones_lie_on_the_dem_and_need_one(self, ref, tmp_path):
         line = edge(self.strips(ref, tmp_path, "marine", 900, 900), "hh", front=False)
