@@ -18,13 +18,13 @@ class CoregistrationOptions(Options):
     """A table of points as each scene shows them and as they truly lie. It outranks `reference`."""
     order: Literal[0, 1, 2] = 1
     """Of the fitted polynomial: 0 is a shift, 1 is affine, 2 is quadratic."""
-    reference_error_m: float = Field(10.0, ge=0, le=10_000)
+    reference_error_m: float = Field(default=10.0, ge=0, le=10_000)
     """One sigma of the placement of the reference, or of the control points' true places."""
-    chip_m: float = Field(960.0, ge=100, le=10_000)
+    chip_m: float = Field(default=960.0, ge=100, le=10_000)
     """Side of the squares that are matched."""
-    max_shift_m: float = Field(300.0, gt=0, le=5_000)
+    max_shift_m: float = Field(default=300.0, gt=0, le=5_000)
     """The largest misplacement that is searched for."""
-    margin_m: float = Field(5_000.0, ge=0, le=50_000)
+    margin_m: float = Field(default=5_000.0, ge=0, le=50_000)
     """How far around a strip stable ground is used."""
 
     @model_validator(mode="after")
