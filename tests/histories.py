@@ -91,6 +91,7 @@ def fill(database):
                 store(*scene, [front(frame, POSITIONS[glacier.glacier_id][n], 500 * calved)])
                 snow_m = 300 + 50 * SUMMER_C[n] + 40 * (glacier.glacier_id == ODD_ID)
                 seen = {"label": "seen", "uncertainty_m": 30, "elevation_uncertainty_m": 15}
+                snow = frame.cross_section(9000, 600).buffer(0.002) if n else None
                 zones = [
                     Result(
                         "snow_line",
@@ -110,7 +111,7 @@ def fill(database):
                     Result(
                         "zone", frame.cross_section(7000, 600).buffer(0.001), "wet_snow", details={"km2": 1.5}
                     ),
-                    Result("cover", snow_fraction=0.1 * n, cloud_fraction=0.0),
+                    Result("cover", snow, snow_fraction=0.1 * n, cloud_fraction=0.0),
                 ]
                 store(*scene, zones, "zones")
         for name, days in (("doubtful", 100), ("wrong", 200)):

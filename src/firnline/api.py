@@ -1,18 +1,20 @@
 """The Python interface. Each method does what the command of its name does, with the same option names."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypedDict, Unpack, get_args
 
 import geopandas as gpd
 from pydantic import SecretStr, ValidationError
+from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from firnline.database.changes import Changes
 from firnline.database.connection import Database
 from firnline.database.glaciers import add_glaciers, load_glaciers
 from firnline.database.lineage import lineage
+from firnline.database.models import GlacierRow
 from firnline.database.rates import trusted
 from firnline.database.views import Layer, Selection, read_layer
 from firnline.errors import InputError
@@ -122,11 +124,10 @@ class Project:
         from firnline.flows.launch import process
         from firnline.flows.request import Request
 
-        _known(scope, Scope)
         for source in map(absolute, sources):
             if not is_remote(source) and not Path(source).exists():
                 raise InputError(f"{source}: no such file or folder")
-        with self._reading(Filters(**scope)) as (_, selection), _checked():
+        with self._reading(scope, Scope) as (_, selection), _checked():
             request = Request(
                 sources=[absolute(source) for source in sources],
                 glaciers=list(selection.glaciers),
@@ -162,17 +163,18 @@ class Project:
         return self._layer("cover", filters)
 
     def balance(self, **filters: Unpack[Filters]) -> gpd.GeoDataFrame:
-        """Each glacier's end-of-summer state by balance year. The geometries are empty."""
+        """Each glacier's end-of-summer state by balance year, at a point on the glacier."""
         from firnline.database.balance import balance_years
 
         with self._reading(filters) as (session, selection):
-            years = balance_years(session, trusted(selection))
-        return gpd.GeoDataFrame(years, geometry=[None] * len(years), crs=WGS84)
+            years = balance_years(session, selection)
+            places = {row.glacier_id: row.geom for row in session.scalars(select(GlacierRow))}
+        return gpd.GeoDataFrame(years, geometry=[places[name] for name in years["glacier_id"]], crs=WGS84)
 
     def features(self, **scope: Unpack[Scope]) -> gpd.GeoDataFrame:
         """Zones, ice margins, surface classes and ice types."""
-        _known(scope, Scope)
-        return self._layer("features", Filters(**scope))
+        with self._reading(scope, Scope) as (session, selection):
+            return read_layer(session, "features", selection)
 
     def glims(self, *, analyst: str | None = None, **filters: Unpack[Filters]) -> gpd.GeoDataFrame:
         """Centerlines and snow lines with GLIMS attributes. `analyst` is "Surname, Given names"."""
@@ -216,7 +218,9 @@ class Project:
             return read_layer(session, layer, selection)
 
     @contextmanager
-    def _reading(self, filters: Filters, allowed: Any = Filters) -> Iterator[tuple[Session, Selection]]:
+    def _reading(
+        self, filters: Mapping[str, Any], allowed: Any = Filters
+    ) -> Iterator[tuple[Session, Selection]]:
         _known(filters, allowed)
         statuses, location = _listed(filters.get("status")), self._settings.database
         for status in statuses:

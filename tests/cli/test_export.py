@@ -21,7 +21,8 @@ from prov.model import ProvAgent, ProvDocument, ProvEntity
 from pyproj import Geod
 
 from firnline import Project
-from firnline.exchange.export import write_frame
+from firnline.exchange.export import SHAPEFILE_NAMES, write_frame
+from firnline.settings import load_settings
 from tests.histories import ODD_ID, ODD_NAME, fill
 from tests.services import missing
 
@@ -103,7 +104,7 @@ def test_fronts_in_every_format(database, firnline):
 @geopackage_only
 def test_every_table_full_and_empty_in_every_format(database, firnline):
     fill(database)
-    counts = {"limits": 48, "cover": 24, "changes": 3, "features": 24}
+    counts = {"limits": 48, "cover": 24, "changes": 3, "features": 24, "balance": 24}
     for what, count in counts.items():
         for suffix in FORMATS:
             firnline("export", what, path := Path(f"{what}.{suffix}"))
@@ -113,7 +114,8 @@ def test_every_table_full_and_empty_in_every_format(database, firnline):
                 assert len(gpd.read_file(path) if suffix == "gpkg" else read_back(path)) == count
             assert "0 rows" in firnline("export", what, f"none.{suffix}", "--start", "2030").out
         columns = list(read_back(Path(f"{what}.shp"))[0][0])
-        assert not any(re.search(r"_\d?$", name) for name in columns), "a name was cut short"
+        whole = read_back(Path(f"{what}.csv"))[0][0]
+        assert columns == [SHAPEFILE_NAMES.get(name, name) for name in whole]
     assert read_back(Path("changes.geojson"))[0][0]["name"] == ODD_NAME
     assert "72 rows" in firnline("export", "limits", "all.shp", "--unseen").out
     assert "1 row" in firnline("export", "fronts", "review.csv", "--status", "review").out
@@ -193,3 +195,13 @@ def test_lineage_as_prov(database, firnline):
         entity.get_attribute("firnline:checksum") for entity in document.get_records(ProvEntity)
     ]
     assert "secret" not in text
+
+
+def test_gdal_opens_the_live_database(database):
+    fill(database)
+    database.close()
+    source = "PG:" * (not database.embedded) + load_settings().database
+    features = gdal_json("ogr2ogr", "-f", "GeoJSON", "/vsistdout/", source, "current_fronts")["features"]
+    assert {f["properties"]["result_id"] for f in features if f["geometry"]} == set(
+        Project().fronts().result_id
+    )

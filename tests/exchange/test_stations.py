@@ -52,6 +52,8 @@ def test_monthly_means_of_two_stations(tmp_path):
         ("date,temperature\n2001-02-30,1\n", "line 2"),
         ("date,temperature\n2001-01-01,1\n2001-01-01,2\n", "line 3: a second temperature"),
         ("date,temperature\n,1\n", "line 2: has no date"),
+        ("lon,lat,date,temp\n-57,-64,2001-01-01,1\n-67,-68,2001-01-02,2\n", "line 3: .* was elsewhere"),
+        ("station,lon,lat,date,temp\na,1,2,2001-01,1\nA,1,2,2001-02,2\n", "line 3: another name"),
         ("year,temperature\n2001,1\n", "needs a column named date"),
         ("station,date,temperature\nA,2001-01-01,1\nB,2001-01-01,2\n", "needs a longitude and latitude"),
     ],

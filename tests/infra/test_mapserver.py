@@ -71,7 +71,7 @@ def test_gdal_reads_the_results_by_wfs(database, tmp_path):
             ODD_ID
         ] * 2
         assert ODD_NAME in [feature["properties"].get("name") for feature in read(url, "glaciers")]
-        expected = {"limits": 48, "feature_areas": 24, "feature_lines": 0, "centerlines": 3}
+        expected = {"limits": 48, "cover": 21, "feature_areas": 24, "feature_lines": 0, "centerlines": 3}
         assert {layer: count(url, layer) for layer in expected} == expected
         assert requests.get(url.replace("wfs", "database.map"), timeout=5).status_code == 403
 

@@ -39,6 +39,8 @@ SHAPEFILE_NAMES = {
     "rate_sd_m_per_year": "sd_m_a",
     "area_change_km2": "area_km2",
     "balance_year": "year",
+    "accumulation_area_ratio": "aar",
+    "ratio_uncertainty": "aar_unc",
     "glaciers_with_rate": "with_rate",
     "temperature_c": "temp_c",
     "temperature_of": "temp_of",

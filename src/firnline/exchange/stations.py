@@ -14,6 +14,7 @@ from firnline.exchange.tables import Table, read_table
 from firnline.methods.change.temperature import Station
 
 RANGE_C = (-95, 60)
+SAME_PLACE_DEG = 0.1
 _NO_VALUE = re.compile(r"-?99+(\.9*0*)?")
 _MONTH = re.compile(r"\d{4}-\d\d")
 _ISO = re.compile(r"(19|20)\d\d-\d\d?-\d\d?([T ]\d\d:\d\d(:\d\d)?Z?)?")
@@ -39,7 +40,7 @@ def read_stations(path: str | Path) -> list[Station]:
     """Values in °C: readings, daily means or monthly means. Several stations need their coordinates."""
     table = read_table(path, _COLUMNS, required=["temperature_c"])
     values = np.array(table.numbers("temperature_c"))
-    for row in np.flatnonzero((values < RANGE_C[0]) | (values > RANGE_C[1])):
+    for row in np.flatnonzero((values < RANGE_C[0]) | (values > RANGE_C[1])).tolist():
         if not _NO_VALUE.fullmatch(f"{values[row]:g}"):
             raise table.error(row, f"{values[row]:g} is not an air temperature in °C")
         values[row] = np.nan
@@ -49,11 +50,18 @@ def read_stations(path: str | Path) -> list[Station]:
     readings = readings.dropna(subset="value").drop_duplicates(["station", "time", "value"])
     if readings.empty:
         raise InputError(f"{table.name}: holds no temperature")
+    place = readings.groupby("station")[["lon", "lat"]].transform("first")
     faults = {
         "has no date": readings["time"].isna(),
         "a second temperature for the same station and time": readings.duplicated(["station", "time"]),
         "longitude or latitude is not in degrees": (readings["lon"].abs() > 360)
         | (readings["lat"].abs() > 90),
+        "its station was elsewhere above; give each place a name in a column named station": (
+            (readings[["lon", "lat"]] - place).abs().max(axis=1) > SAME_PLACE_DEG
+        ),
+        "another name for a station above, at the same place": (
+            ~readings.duplicated("station") & place.duplicated() & place["lon"].notna()
+        ),
     }
     for cause, rows in faults.items():
         if rows.any():

@@ -1,5 +1,7 @@
 """Maps of the change analysis, each in a conformal projection centred on what it shows."""
 
+from typing import Any
+
 import geopandas as gpd
 import numpy as np
 import shapely
@@ -58,7 +60,13 @@ def glaciers(changes: Changes) -> Figure:
     colours = ScalarMappable(CenteredNorm(halfrange=reach), "RdBu")
     for trend, marker in _MARKERS.items():
         own = table[table["trend"] == trend]
-        style = {"marker": marker, "s": 36, "edgecolors": "black", "linewidths": 0.4, "zorder": 3}
+        style: dict[str, Any] = {
+            "marker": marker,
+            "s": 36,
+            "edgecolors": "black",
+            "linewidths": 0.4,
+            "zorder": 3,
+        }
         panel.scatter(own.geometry.x, own.geometry.y, c=colours.to_rgba(own["rate_m_per_year"]), **style)
         panel.scatter([], [], c="white", label=f"{trend.capitalize()} ({len(own)})", **style)
     for area in (changes.areas or {}).values():
