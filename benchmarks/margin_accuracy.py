@@ -41,7 +41,7 @@ def site_of(ref, cache):
 
 
 def line_scores(mapped, truth):
-    """Against true edge points in pixels: the mean distance both ways, and how often the stated error holds."""
+    """Against true edge points in pixels: the mean distance both ways, and how often its sigma holds."""
     limits, pixel_m = mapped.layers["limits"], mapped.grid.pixel_m
     if not limits:
         return {}
@@ -85,7 +85,8 @@ def simulated(seeds, changes, folder):
             rows.append(row)
     table = pd.DataFrame(rows).set_index("seed")
     print(
-        f"{len(table)} scenes, {table.error_m.isna().sum()} without a line, {(table.error_m <= 25).sum()} within 25 m"
+        f"{len(table)} scenes, {table.error_m.isna().sum()} without a line, "
+        f"{(table.error_m <= 25).sum()} within 25 m"
     )
     print(table.agg(["mean", "median", "max"]).round(2).to_string())
 

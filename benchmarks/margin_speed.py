@@ -46,7 +46,8 @@ def against_skimage():
         windows = [grey[200 : 200 + size, left : left + size].astype(np.uint8) for left in range(200)]
         theirs = cpu_seconds(lambda windows=windows: list(map(with_skimage, windows)))[0] / len(windows)
         print(
-            f"six measures, {size} × {size}: {ours * 1e9:.0f} ns a pixel, {theirs / ours:.0f} times scikit-image"
+            f"six measures, {size} × {size}: {ours * 1e9:.0f} ns a pixel, "
+            f"{theirs / ours:.0f} times scikit-image"
         )
 
 
@@ -68,7 +69,8 @@ def full_scene(folder):
     writing, _ = cpu_seconds(lambda: write_margin(mapped, site.scene, folder))
     peak_gb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
     print(
-        f"{site.grid.width} × {site.grid.height} with {mapped.finding.details['length_m'] / 1000:.0f} km of limit "
+        f"{site.grid.width} × {site.grid.height} "
+        f"with {mapped.finding.details['length_m'] / 1000:.0f} km of limit "
         f"({', '.join(signatures.classifier.features)}): training {training:.0f} s, mapping {mapping:.0f} s, "
         f"files {writing:.0f} s; {peak_gb:.2f} GB at most"
     )

@@ -28,7 +28,8 @@ def show(
     if truth:
         errors = " and ".join(f"{error:.0f} m" for error in truth["error_m"])
         print(
-            f"Against the simulated truth: the lines are {errors} off on average; the true change is {truth['change_m']:.0f} m."
+            f"Against the simulated truth: the lines are {errors} off on average; "
+            f"the true change is {truth['change_m']:.0f} m."
         )
 
 
@@ -70,9 +71,8 @@ def changes(found: list[dict[str, Any]], alone: bool = False) -> None:
 
 def roughness(criteria: dict[str, float], profiles: list[dict[str, Any]]) -> None:
     print(
-        "Smooth under {smooth_cm:.2f} cm, rough over {rough_cm:.2f} cm; Rayleigh {threshold_cm:.2f} cm".format(
-            **criteria
-        )
+        f"Smooth under {criteria['smooth_cm']:.2f} cm, rough over {criteria['rough_cm']:.2f} cm; "
+        f"Rayleigh's single threshold is {criteria['threshold_cm']:.2f} cm"
     )
     print_table(
         ["profile", "Sh cm", "L cm", "Sp", "scattering"],
@@ -90,7 +90,8 @@ def roughness(criteria: dict[str, float], profiles: list[dict[str, Any]]) -> Non
 def _scene(scene: dict[str, Any]) -> None:
     print(
         printable(
-            f"{scene['scene_id']}: {scene['ice_km2']:.1f} km² of ice, {scene['length_m'] / 1000:.1f} km of limit"
+            f"{scene['scene_id']}: {scene['ice_km2']:.1f} km² of ice, "
+            f"{scene['length_m'] / 1000:.1f} km of limit"
         )
     )
     if scene["types"]:

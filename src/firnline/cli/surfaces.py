@@ -146,7 +146,8 @@ def _show(scenes: list[dict[str, Any]], truth: dict[str, Any] | None = None) -> 
     if truth:
         spacings = " and ".join(f"{value:g} m" for value in truth["spacing_m"].values())
         print(
-            f"Against the simulated truth: {truth['accuracy']:.0%} of pixels are right; the true spacings are {spacings}."
+            f"Against the simulated truth: {truth['accuracy']:.0%} of pixels are right; "
+            f"the true spacings are {spacings}."
         )
 
 

@@ -154,12 +154,8 @@ class MapGrid:
             if placed.is_empty or not np.isfinite(placed.bounds).all():
                 continue
             reach, step = around * (placed.geom_type == "Point"), 1
-            left, top, right, bottom = np.floor(placed.bounds).astype(int) + [
-                -reach,
-                -reach,
-                reach + 1,
-                reach + 1,
-            ]
+            corners = np.floor(placed.bounds).astype(int)
+            (left, top), (right, bottom) = corners[:2] - reach, corners[2:] + reach + 1
             left, top, right, bottom = (
                 max(left, 0),
                 max(top, 0),

@@ -79,7 +79,7 @@ def write_margin(folder: Path, seed: int = 0, shape: tuple[int, int] = (480, 720
 
 
 def write_surfaces(folder: Path, seed: int = 0, shape: tuple[int, int] = (600, 900)) -> dict[str, Any]:
-    """A `scene`, `prototypes`, a `centerline` file, a `point` among the crevasses, and the true `provinces`."""
+    """A `scene`, `prototypes`, a `centerline`, a `point` among the crevasses, and the true `provinces`."""
     grid, made, (height, width) = surfaces_grid(shape), surfaces.simulate_surfaces(seed, shape), shape
     centres = np.array([(0.8, 0.12), (0.78, 0.58), (0.2, 0.42)]) * (width, height)
     squares = shapely.buffer(shapely.points(centres), height / 15, cap_style="square")
@@ -98,7 +98,7 @@ def write_surfaces(folder: Path, seed: int = 0, shape: tuple[int, int] = (600, 9
 
 
 def mean_distance_m(lines: Sequence[shapely.LineString], truth: shapely.LineString) -> float:
-    """The mean of the distances from WGS 84 lines to the true one and back, so that strays and gaps both count."""
+    """From WGS 84 lines to the true one and back, so that strays and gaps both count."""
     crs = local_crs(truth)
     found, true = (reproject(each, WGS84, crs) for each in (shapely.MultiLineString(lines), truth))
     ways = [
