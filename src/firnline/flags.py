@@ -31,6 +31,7 @@ _MEANINGS = {
     # Snow cover
     "partly_hidden": "Much of the glacier is hidden.",
     "snow_and_ice_alike": "Snow and ice look much alike in this scene.",
+    "near_infrared_only": "With near infrared alone, bright ice may count as snow.",
 }
 
 

@@ -21,7 +21,7 @@ from firnline.methods.arrays import Floats, Mask
 from firnline.methods.sun import sun_position
 from firnline.records import LIMITS, Glacier
 from firnline.simulate.fjords import FIRST_FRONT_M, Coast, Valley, make_coast
-from firnline.simulate.imaging import FRONT_ACROSS_M, Day, optical_scene, radar_scene
+from firnline.simulate.imaging import FRONT_ACROSS_M, Day, Surface, make_surface, optical_scene, radar_scene
 from firnline.simulate.patterns import blobs
 
 NAMES = ("Petrel", "Skua", "Sheathbill", "Fulmar", "Prion", "Shag")
@@ -35,6 +35,8 @@ _COLUMNS = ("path", "acquired", "platform", "kind", "units", "orbit_pass", "trac
 
 @dataclass(frozen=True)
 class TrueLimit:
+    """Where the line lies on the middle 300 m of the glacier, if its patches and bends are evened out."""
+
     position_m: float
     elevation_m: float
     hidden: float
@@ -110,10 +112,11 @@ def write_archive(
         cloudy = kind == "optical" and next(optical) % 4 in (1, 2)
         day = _day(rng, glaciers, acquired, years, acquired > calving, cloud * cloudy)
         path = folder / "scenes" / f"simulated_{kind}_{acquired:%Y%m%d}.tif"
-        layers = _write_scene(rng, path, coast, day, kind, acquired)
+        surface = make_surface(rng, coast, day)
+        layers = _write_scene(rng, path, coast, day, surface, kind, acquired)
         rows.append(_row(path, acquired, kind))
         for index, glacier in enumerate(inventory):
-            known = _truth(coast, day, index, layers)
+            known = _truth(coast, day, surface, index, layers)
             truth[glacier.glacier_id, path.stem] = Truth(
                 glacier.glacier_id, path.stem, acquired, kind, *known
             )
@@ -180,19 +183,25 @@ def _day(rng: np.random.Generator, n: int, when: datetime, years: float, calved:
 
 
 def _write_scene(
-    rng: np.random.Generator, path: Path, coast: Coast, day: Day, kind: str, acquired: datetime
+    rng: np.random.Generator,
+    path: Path,
+    coast: Coast,
+    day: Day,
+    surface: Surface,
+    kind: str,
+    acquired: datetime,
 ) -> list[Floats]:
     """Returns the shares of snow, cloud and shadow in an optical scene."""
     if kind == "sar":
-        _write_raster(path, coast.grid, radar_scene(rng, coast, day, INCIDENCE_DEG)[None], ["hh"])
+        _write_raster(path, coast.grid, radar_scene(rng, coast, day, surface, INCIDENCE_DEG)[None], ["hh"])
         return []
-    bands, *layers = optical_scene(rng, coast, day, *sun_position(acquired, -60.75, -64.4))
+    bands, *layers = optical_scene(rng, coast, day, surface, *sun_position(acquired, -60.75, -64.4))
     stored = np.clip(bands * 10_000, 1, 60_000).astype(np.uint16)
     _write_raster(path, coast.grid, stored, ["red", "nir", "swir16"], scale=1e-4)
     return layers
 
 
-def _truth(coast: Coast, day: Day, index: int, layers: list[Floats]) -> tuple[Any, ...]:
+def _truth(coast: Coast, day: Day, surface: Surface, index: int, layers: list[Floats]) -> tuple[Any, ...]:
     """The fields of `Truth` from `front` on."""
     valley, own = coast.valleys[index], coast.valley == index
     middle = own & (np.abs(coast.across_m) <= 300)
@@ -204,10 +213,13 @@ def _truth(coast: Coast, day: Day, index: int, layers: list[Floats]) -> tuple[An
 
     limits = {}
     heights = (day.snow_line_m, day.wet_snow_line_m, day.dry_snow_line_m)
-    for kind, height in zip(LIMITS[: 2 if layers else 3], heights, strict=False):
+    shares = (surface.snow, surface.cold, surface.dry)
+    for kind, height, share in zip(LIMITS[: 2 if layers else 3], heights, shares, strict=False):
         if height[index] > 0 and (along_m := valley.position_m(height[index])) > position_m:
+            around = own & (np.abs(coast.across_m) <= 150) & (np.abs(coast.along_m - along_m) <= 750)
+            along_m += 1500 * (0.5 - float(share[around].mean()))
             hidden = np.maximum(*(layer[near(along_m)] for layer in layers[1:])).mean() if layers else 0
-            limits[kind] = TrueLimit(along_m, float(height[index]), float(hidden))
+            limits[kind] = TrueLimit(along_m, float(valley.surface_m(np.array(along_m))), float(hidden))
     front = valley.line(day.fronts_m[index, across], FRONT_ACROSS_M[across])
     if not layers:
         return front, position_m, 0.0, limits

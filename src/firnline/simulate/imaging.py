@@ -48,7 +48,7 @@ class Day:
 
 
 @dataclass(frozen=True)
-class _Surface:
+class Surface:
     """Shares of each pixel, from 0 to 1."""
 
     sea: Floats
@@ -63,7 +63,7 @@ class _Surface:
     """Noise: the blocks of the mélange."""
 
 
-def _surface(rng: np.random.Generator, coast: Coast, day: Day) -> _Surface:
+def make_surface(rng: np.random.Generator, coast: Coast, day: Day) -> Surface:
     shape, pixel_m = coast.grid.shape, coast.grid.spacing_m
     column = np.clip(np.rint((coast.across_m - FRONT_ACROSS_M[0]) / 30), 0, len(FRONT_ACROSS_M) - 1)
     seaward = day.fronts_m.astype(np.float32)[coast.valley, column.astype(int)] - coast.along_m
@@ -81,8 +81,8 @@ def _surface(rng: np.random.Generator, coast: Coast, day: Day) -> _Surface:
     loose = seaward + 350 * blobs(rng, shape, 700 / pixel_m) + 150 * (patches + rubble)
     melange = ramp(reach - loose, 200) * (reach > 0)
     sea = beyond * (not coast.ashore)
-    rock = np.maximum(coast.rock, beyond * coast.ashore)
-    return _Surface(sea, melange, _icebergs(rng, seaward, sea, pixel_m), rock, snow, cold, dry, rubble)
+    rock = np.maximum(coast.rock, beyond * coast.ashore * (1 - snow))
+    return Surface(sea, melange, _icebergs(rng, seaward, sea, pixel_m), rock, snow, cold, dry, rubble)
 
 
 def _icebergs(rng: np.random.Generator, seaward_m: Floats, sea: Floats, pixel_m: float) -> Floats:
@@ -97,9 +97,11 @@ def _icebergs(rng: np.random.Generator, seaward_m: Floats, sea: Floats, pixel_m:
     return gaussian_filter(bergs, 0.5)
 
 
-def radar_scene(rng: np.random.Generator, coast: Coast, day: Day, incidence_deg: float) -> Floats:
+def radar_scene(
+    rng: np.random.Generator, coast: Coast, day: Day, surface: Surface, incidence_deg: float
+) -> Floats:
     """Sigma nought as power, with speckle, seen from the west."""
-    surface, shape, pixel_m = _surface(rng, coast, day), coast.grid.shape, coast.grid.spacing_m
+    shape, pixel_m = coast.grid.shape, coast.grid.spacing_m
     melting = (day.wet_snow_line_m > day.snow_line_m)[coast.valley]
     # Zones blend in dB, because water and grain size act on the echo by factors.
     firn = blend(PERCOLATION_DB + rng.normal(0, 0.6), DRY_DB + rng.normal(0, 0.6), surface.dry)
@@ -122,10 +124,10 @@ def radar_scene(rng: np.random.Generator, coast: Coast, day: Day, incidence_deg:
 
 
 def optical_scene(
-    rng: np.random.Generator, coast: Coast, day: Day, azimuth_deg: float, height_deg: float
+    rng: np.random.Generator, coast: Coast, day: Day, surface: Surface, azimuth_deg: float, height_deg: float
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """Red, NIR and SWIR reflectance; then each pixel's share of snow, of cloud and of shadow."""
-    surface, shape, pixel_m = _surface(rng, coast, day), coast.grid.shape, coast.grid.spacing_m
+    shape, pixel_m = coast.grid.shape, coast.grid.spacing_m
     toward = np.array([-np.cos(np.radians(azimuth_deg)), np.sin(np.radians(azimuth_deg))])
     cloud, shade = _clouds(rng, shape, pixel_m, day.cloud, toward * 700 / np.tan(np.radians(height_deg)))
     ground = np.maximum(coast.elevation_m * (1 - surface.sea), 14 * surface.bergs * surface.sea)

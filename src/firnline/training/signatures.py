@@ -53,7 +53,8 @@ def fit_signatures(scenes: Sequence[Scene], labels: Sequence[Label], file: str) 
                 f"and needs {LEAST_PIXELS}; do its shapes lie on the scene?"
             )
     names, subclasses = np.repeat(list(samples), [len(values) for values in samples.values()], axis=0).T
-    return widened(Classifier.fit(np.concatenate(list(samples.values())), names, bands, subclasses))
+    fitted = Classifier.fit(np.concatenate(list(samples.values())), names, bands, subclasses)
+    return widened(fitted, each_band=0.02, brightness=0.1)
 
 
 def _pixels(scene: Scene, label: Label, bands: Sequence[str]) -> Floats:

@@ -8,8 +8,6 @@ from firnline.methods.options import Options
 class CoverOptions(Options):
     """Snow and cloud within the outline."""
 
-    enabled: bool = True
-    """Whether to analyse the glacier for snow cover."""
     terrain_correction: bool = True
     """Correct for slope and terrain shadow where there is a DEM."""
     min_coverage: float = Field(0.5, gt=0, le=1)

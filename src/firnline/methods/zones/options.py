@@ -10,8 +10,6 @@ from firnline.methods.options import Options
 class ZoneOptions(Options):
     """Zones along the centerline (Arigony-Neto 2006, 4.5, 5.5 and 6.5)."""
 
-    enabled: bool = True
-    """Whether to analyse the glacier for zones."""
     width_m: float = Field(600.0, ge=90, le=5000)
     """Width of the strip in which zones are classified. A narrower glacier uses its own width."""
     preset: Literal["auto", "none", "peninsula-north", "peninsula-south"] = "auto"

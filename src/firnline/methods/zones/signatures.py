@@ -1,0 +1,77 @@
+"""Spectral signatures of the optical classes: the shipped ones, and users' own."""
+
+import json
+from collections.abc import Collection, Mapping
+from functools import cache
+from importlib.resources import files
+
+import numpy as np
+
+from firnline.methods.arrays import Floats, Ints
+from firnline.methods.likelihood import Classifier, Signature
+from firnline.methods.zones.records import Zone
+
+BANDS = ("blue", "red", "nir", "swir16")
+"""The thesis's three, and blue where a scene has it unsaturated: it tells shaded snow from ice."""
+CLASSES = ("dry_snow", "wet_snow", "bare_ice", "cloud", "shadow", "rock", "water")
+
+
+def band_names(bands: Collection[str]) -> dict[str, str]:
+    """For each of `BANDS` that a scene has, the scene's own name for it."""
+    names = {band: band for band in BANDS if band in bands}
+    return {"nir": "nir08"} | names if "nir08" in bands else names
+
+
+def signature_set(platform: str, level: str | None) -> str:
+    """The shipped set for a sensor. Reflectance of unstated level is taken as top of atmosphere."""
+    if level != "surface":
+        return "toa"
+    return "landsat-surface" if platform.startswith("landsat") else "sentinel-2-surface"
+
+
+@cache
+def shipped_signatures(name: str) -> Classifier:
+    return Classifier.model_validate(json.loads((files(__package__) / "signatures.json").read_text())[name])
+
+
+def widened(classifier: Classifier, each_band: float, brightness: float = 0.0) -> Classifier:
+    """Signatures made to hold beyond their training areas, by more spread: in the reflectance of each
+    band, as from another day's atmosphere, and as a share of all bands together, as from another slope."""
+    signatures = []
+    for each in classifier.signatures:
+        extra = each_band**2 * np.eye(len(each.mean)) + brightness**2 * np.outer(each.mean, each.mean)
+        signatures.append(Signature(**each.model_dump() | {"covariance": (extra + each.covariance).tolist()}))
+    return Classifier(features=classifier.features, signatures=tuple(signatures))
+
+
+def completed(own: Classifier, shipped: Classifier) -> Classifier:
+    """A user's signatures with the classes that they lack, each class at its shipped prior."""
+    shipped = shipped.select(own.features)
+
+    def prior(classifier: Classifier, name: str) -> float:
+        return sum(each.prior for each in classifier.signatures if each.name == name)
+
+    signatures = [
+        each.model_copy(update={"prior": each.prior * prior(shipped, each.name) / prior(own, each.name)})
+        for each in own.signatures
+    ]
+    signatures += [each for each in shipped.signatures if each.name not in own.classes]
+    return Classifier(features=own.features, signatures=tuple(signatures))
+
+
+def classify_pixels(classifier: Classifier, reflectance: Mapping[str, Floats]) -> Ints:
+    """The `Zone` of greatest likelihood, from those of the classifier's bands that are given."""
+    bands = [band for band in classifier.features if band in reflectance]
+    if "swir16" not in bands:  # cloud is then the same as snow
+        clear = tuple(each for each in classifier.signatures if each.name != "cloud")
+        classifier = Classifier(features=classifier.features, signatures=clear)
+    codes = np.array([Zone.NO_DATA, *(Zone[name.upper()] for name in classifier.classes)], np.int8)
+    values = np.stack([reflectance[band] for band in bands], axis=-1)
+    # Glare on a sunward slope is beyond every signature, where the widest would win whatever its colour.
+    values = values / np.maximum(values.max(axis=-1, keepdims=True), 1)
+    classes = codes[classifier.select(bands).classify(values)]
+    if "red" in bands and "swir16" in bands:
+        # Plants and soil have no signature, and neither snow nor ice is nearly as bright in SWIR as in red.
+        frozen = np.isin(classes, [Zone.DRY_SNOW, Zone.WET_SNOW, Zone.SHADOW])
+        classes[frozen & (reflectance["swir16"] > np.maximum(0.6 * reflectance["red"], 0.03))] = Zone.ROCK
+    return classes

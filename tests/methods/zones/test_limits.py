@@ -1,0 +1,169 @@
+from itertools import combinations_with_replacement
+
+import numpy as np
+import pytest
+
+from firnline.errors import NoResult
+from firnline.methods.zones.limits import find_limits
+from firnline.methods.zones.optical import optical_zones
+from firnline.methods.zones.options import ZoneOptions
+from firnline.methods.zones.presets import with_preset
+from firnline.methods.zones.radar import normalise_incidence, radar_zones
+from firnline.methods.zones.records import Zone
+from firnline.methods.zones.signatures import shipped_signatures
+from firnline.methods.zones.split import ordered_split
+
+ALONG = np.arange(400)[:, None] * 30.0 + np.zeros(21)
+HEIGHT = ALONG / 8
+INSIDE = np.ones(ALONG.shape, bool)
+PENINSULA, ALPS = with_preset(ZoneOptions(), -60, -64), with_preset(ZoneOptions(), 8, 46)
+ICE, WET, DRY, CLOUD = (0.45, 0.33, 0.02), (0.8, 0.65, 0.02), (0.9, 0.86, 0.07), (0.75, 0.75, 0.45)
+
+
+def zoned(levels, limits_m, transition_m=300, along=ALONG):
+    """Straight ramps, unlike the curve that the method fits."""
+    values = np.full(along.shape, float(levels[0]))
+    for step, at_m in zip(np.diff(levels), limits_m, strict=True):
+        values += step * np.clip((along - at_m) / transition_m + 0.5, 0, 1)
+    return values
+
+
+def speckled(db, seed=0):
+    return db + 10 * np.log10(np.random.default_rng(seed).gamma(6, 1 / 6, db.shape))
+
+
+def radar(db, options=PENINSULA, height=HEIGHT, winter=None):
+    zones = radar_zones(
+        speckled(db), height, INSIDE, 30, options, None if winter is None else speckled(winter, 1)
+    )
+    return find_limits(zones, height)
+
+
+def optical(surfaces, limits_m, options=ALPS, cloud=slice(0), **shape):
+    noise = np.random.default_rng(0).normal(0, 0.01, (3, *ALONG.shape))
+    bands = np.array([zoned(levels, limits_m, **shape) for levels in np.transpose(surfaces)]) + noise
+    bands[:, cloud] = np.reshape(CLOUD, (3, 1, 1))
+    reflectance = dict(zip(("red", "nir", "swir16"), bands, strict=True))
+    return find_limits(
+        optical_zones(reflectance, HEIGHT, INSIDE, 30, options, shipped_signatures("toa")), HEIGHT
+    )
+
+
+def states(limits):
+    return [limit.state for limit in limits]
+
+
+def positions(limits):
+    return [limit.position_m for limit in limits]
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_ordered_split_is_the_best_of_all(seed):
+    gain = np.random.default_rng(seed).normal(size=(7, 4))
+
+    def worth(taken):
+        return gain[np.arange(7), list(taken)].sum() - 0.5 * len(set(taken))
+
+    found = ordered_split(gain, 0.5)
+    assert (np.diff(found) >= 0).all()
+    assert worth(found) == pytest.approx(max(map(worth, combinations_with_replacement(range(4), 7))))
+
+
+@pytest.mark.parametrize("transition_m", [30, 300, 800])
+def test_radar_lines_lie_in_the_middle_of_their_transitions(transition_m):
+    limits = radar(zoned([-11, -19, -5, -17], [2500, 6000, 10_600], transition_m))
+    assert positions(limits) == pytest.approx([2500, 6000, 10_600], abs=45)
+    assert [limit.elevation_m for limit in limits] == pytest.approx([312.5, 750, 1325], abs=6)
+    assert not any(limit.flags for limit in limits)
+
+
+def test_patches_and_a_bright_tongue_move_no_line():
+    db = zoned([-6, -11, -19, -5], [900, 3000, 7000])
+    db[45:65], db[150:170] = -19, -5
+    assert positions(radar(db)) == pytest.approx([3000, 7000, None], abs=45)
+
+
+@pytest.mark.parametrize(
+    ("levels", "limits_m", "expected"),
+    [
+        ([-11, -5], [3000], ["seen", "absent", "above_head"]),
+        ([-19, -5], [3000], ["below_terminus", "seen", "above_head"]),
+        ([-5], [], ["below_terminus", "below_terminus", "above_head"]),
+        ([-11, -19], [3000], ["seen", "indistinct", "indistinct"]),
+    ],
+)
+def test_no_line_is_given_for_an_absent_radar_zone(levels, limits_m, expected):
+    limits = radar(zoned(levels, limits_m))
+    assert states(limits) == expected
+    assert [place is not None for place in positions(limits)] == [state == "seen" for state in expected]
+
+
+@pytest.mark.parametrize(
+    ("at_m", "flag"), [(3800, "near_elevation_threshold"), (5000, "beyond_elevation_threshold")]
+)
+def test_a_line_at_odds_with_its_threshold_is_flagged(at_m, flag):
+    snow_line = radar(zoned([-11, -19, -5], [at_m, 8000]))[0]
+    assert (snow_line.position_m, snow_line.flags) == (pytest.approx(at_m, abs=45), (flag,))
+
+
+def test_wet_snow_by_change_needs_no_threshold_or_dem():
+    summer, winter = zoned([-11, -19, -5], [4000, 9000]), zoned([-11, -5], [5000])
+    assert positions(radar(summer, ALPS, None, winter)) == pytest.approx([4000, 9000], abs=45)
+    with pytest.raises(NoResult, match="no elevation thresholds"):
+        radar(summer, ALPS)
+    with pytest.raises(NoResult, match="no wet snow"):
+        radar(winter, ALPS, None, winter)
+
+
+def test_change_finds_wet_snow_above_the_dry_snow_threshold():
+    summer, winter = zoned([-11, -19, -5], [3000, 10_800]), zoned([-11, -5], [3000])
+    wet_line = radar(summer, winter=winter)[1]
+    assert (wet_line.position_m, wet_line.flags) == (pytest.approx(10_800, abs=45), ())
+
+
+def test_presets_hold_on_the_peninsula_alone():
+    places = [(-60, -64), (293, -70), (-50, 69), (-73, -50), (100, -67)]
+    found = [with_preset(ZoneOptions(), *place).lowest_dry_snow_m for place in places]
+    assert found == [1200, 800, None, None, None]
+    assert with_preset(ZoneOptions(highest_snow_line_m=650), -60, -64).highest_snow_line_m == 650
+
+
+def test_incidence_is_normalised_by_the_cosine_squared():
+    assert normalise_incidence(np.array(-10.0), 60, 0) == pytest.approx(-10 + 6.02, abs=0.01)
+
+
+def test_an_oblique_line_is_drawn_oblique():
+    slanted = ALONG + np.linspace(-150, 150, 21)
+    snow_line, wet_line = optical([ICE, WET, DRY], [5000, 8000], along=slanted)
+    assert [snow_line.position_m, wet_line.position_m] == pytest.approx([5000, 8000], abs=30)
+    assert snow_line.line_m[0] - snow_line.line_m[-1] > 120
+
+
+@pytest.mark.parametrize(
+    ("surfaces", "limits_m", "cloud", "expected"),
+    [
+        ([ICE], [], slice(0), ["above_head", "above_head"]),
+        ([DRY], [], slice(0), ["below_terminus", "below_terminus"]),
+        ([ICE, DRY], [5000], slice(0), ["seen", "absent"]),
+        ([ICE, WET], [5000], slice(150, 190), ["hidden", "above_head"]),
+        ([ICE, WET], [1000], slice(0, 60), ["hidden", "above_head"]),
+        ([ICE, WET], [5000], slice(300, 400), ["seen", "hidden"]),
+        ([ICE, WET], [5000], slice(0, 400), ["hidden", "hidden"]),
+    ],
+)
+def test_optical_states(surfaces, limits_m, cloud, expected):
+    assert states(optical(surfaces, limits_m, cloud=cloud)) == expected
+
+
+def test_a_long_fade_from_ice_to_dry_snow_is_no_wet_snow_zone():
+    limits = optical([ICE, DRY], [5000], transition_m=1000)
+    assert positions(limits) == pytest.approx([5000, None], abs=45)
+
+
+def test_ice_above_the_highest_snow_line_is_shadow_on_the_peninsula_only():
+    bands = {
+        band: np.full(ALONG.shape, value) for band, value in zip(("red", "nir", "swir16"), ICE, strict=True)
+    }
+    for options, expected in ((PENINSULA, Zone.SHADOW), (ALPS, Zone.BARE_ICE)):
+        classes = optical_zones(bands, HEIGHT, INSIDE, 30, options, shipped_signatures("toa")).classes
+        assert (classes[0, 0], classes[-1, 0]) == (Zone.BARE_ICE, expected)
