@@ -1,7 +1,7 @@
 """`firnline signatures`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -49,7 +49,7 @@ def signatures(
         "bands": plain.band_names(bands),
         "scale": scale,
     }
-    declared = {name: value for name, value in told.items() if value}
+    declared: dict[str, Any] = {name: value for name, value in told.items() if value}
     if any(scene.lower().endswith((".tif", ".tiff")) for scene in scenes):
         declared |= {"kind": "optical", "units": "reflectance"}
     refs = [ref for ref in discover(scenes, Search(declared=declared)) if ref.kind != "sar"]

@@ -10,7 +10,7 @@ from firnline.methods.options import Options
 class ZoneOptions(Options):
     """Zones along the centerline (Arigony-Neto 2006, 4.5, 5.5 and 6.5)."""
 
-    width_m: float = Field(600.0, ge=90, le=5000)
+    width_m: float = Field(default=600.0, ge=90, le=5000)
     """Width of the strip in which zones are classified. A narrower glacier uses its own width."""
     preset: Literal["auto", "none", "peninsula-north", "peninsula-south"] = "auto"
     """Regional elevation thresholds. "auto" takes them on the Antarctic Peninsula and nowhere else."""
@@ -28,17 +28,17 @@ class ZoneOptions(Options):
     """Backscatter below this is wet or dry snow."""
     floor_db: float = -25.0
     """Backscatter below this is radar shadow or noise."""
-    reference_incidence_deg: float = Field(23.0, gt=0, lt=90)
+    reference_incidence_deg: float = Field(default=23.0, gt=0, lt=90)
     """The incidence angle for which the thresholds hold: that of ERS."""
-    wet_ratio: float = Field(0.4, gt=0, lt=1)
+    wet_ratio: float = Field(default=0.4, gt=0, lt=1)
     """Snow is wet where its power is less than this share of a winter scene's of the same track."""
-    radar_patch_km2: float = Field(0.31, ge=0)
+    radar_patch_km2: float = Field(default=0.31, ge=0)
     """Smaller patches of a radar zone join their neighbours."""
-    optical_patch_km2: float = Field(0.225, ge=0)
+    optical_patch_km2: float = Field(default=0.225, ge=0)
     """Smaller patches of an optical zone join their neighbours."""
-    shadow_swir: float = Field(0.05, gt=0)
+    shadow_swir: float = Field(default=0.05, gt=0)
     """Bare ice with more shortwave infrared reflectance than this is shadow beside cloud."""
-    near_threshold_m: float = Field(50.0, ge=0)
+    near_threshold_m: float = Field(default=50.0, ge=0)
     """A line this near in elevation to a threshold that could have placed it is flagged."""
     signatures: str | None = None
     """A file written by `firnline signatures`, in place of the shipped signatures."""

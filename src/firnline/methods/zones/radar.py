@@ -4,7 +4,7 @@ change since winter (Mendes and others 2022, doi:10.1590/0001-3765202220210217).
 import numpy as np
 
 from firnline.errors import NoResult
-from firnline.methods.arrays import Floats, Mask, window_pixels
+from firnline.methods.arrays import Floats, Ints, Mask, window_pixels
 from firnline.methods.patches import merge_patches
 from firnline.methods.speckle import despeckle
 from firnline.methods.zones.options import ZoneOptions
@@ -46,8 +46,9 @@ def radar_zones(
     usable = inside & np.isfinite(level)
     patch_m2 = patch_area_m2(options.radar_patch_km2, inside, spacing_m)
 
-    def merged(*rules: tuple[Mask, Zone]) -> Floats:
-        classes = np.select(*zip((~usable, Zone.NO_DATA), *rules, strict=True), Zone.PERCOLATION)
+    def merged(*rules: tuple[Mask, Zone]) -> Ints:
+        masks, codes = [mask for mask, _ in rules], [int(zone) for _, zone in rules]
+        classes = np.select([~usable, *masks], [int(Zone.NO_DATA), *codes], int(Zone.PERCOLATION))
         return merge_patches(classes.astype(np.int8), patch_m2, spacing_m)
 
     noise = (level < options.floor_db, Zone.SHADOW)
@@ -61,7 +62,7 @@ def radar_zones(
         fit = {Zone.BARE_ICE: other * 1.0, Zone.WET_SNOW: wet * 1.0, Zone.PERCOLATION: other * 1.0}
         classes = np.where(other, Zone.NO_DATA, classes)
         signal = np.where(wet | other, sigma0_db, np.nan)
-        kinds = ("snow_line", "wet_snow_line")
+        kinds: tuple[str, ...] = ("snow_line", "wet_snow_line")
         return ZoneMap(classes, fit, signal, LEAST_CONTRAST_DB, inside, spacing_m, patch_m2, kinds)
 
     usable &= np.isfinite(elevation_m)
