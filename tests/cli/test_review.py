@@ -3,7 +3,9 @@ import pytest
 import shapely
 
 from firnline.database.analyses import Analysis, store_analysis
+from firnline.database.browse import candidates, geometries
 from firnline.database.glaciers import add_glaciers
+from firnline.database.review import subject_of
 from firnline.database.scenes import current_scenes, to_record
 from firnline.database.verdicts import settle_all
 from firnline.database.views import read_layer
@@ -147,6 +149,17 @@ def test_an_export_edited_in_a_gis_changes_only_what_was_edited(firnline, fronts
     assert after.position_m[1] == pytest.approx(true.position_m, abs=15)
     assert shapely.hausdorff_distance(after.geometry[1], true.front) < 1e-7
     assert firnline("review", "import", "edited.gpkg", "--json").json["unchanged"] == 8
+
+
+@geopackage_only
+def test_a_line_moved_onto_another_candidate_is_a_correction(firnline, fronts, database):
+    edited = fronts().iloc[:1].copy()
+    with database.read() as session:
+        rival = candidates(session, subject_of(session, int(edited.result_id[0])))[-1]
+        edited["geometry"] = [geometries(session, [rival.result_id])[rival.result_id]]
+    edited.to_file("edited.geojson")
+    assert firnline("review", "import", "edited.geojson", "--json").json["corrected"] == 1
+    assert fronts().position_m[0] == pytest.approx(rival.position_m, abs=1)
 
 
 @geopackage_only

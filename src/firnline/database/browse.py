@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
 
 from shapely.geometry.base import BaseGeometry
-from sqlalchemy import Row, case, func, select
+from sqlalchemy import case, func, select
 from sqlalchemy.orm import Session
 
 from firnline.database.models import (
@@ -30,7 +30,7 @@ class Tally(NamedTuple):
     latest_id: int
 
 
-def glacier_places(session: Session) -> Sequence[Row[Any]]:
+def glacier_places(session: Session) -> Sequence[Any]:
     return session.execute(select(GlacierRow.glacier_id, GlacierRow.name, GlacierRow.geom)).all()
 
 
@@ -43,7 +43,7 @@ def tallies(session: Session) -> dict[str, Tally]:
 
 def standing_results(
     session: Session, glacier_ids: Collection[str], kind: str | None = None
-) -> Sequence[Row[Any]]:
+) -> Sequence[Any]:
     """The result that stands for each scene and kind, without its geometry, in order of time."""
     verdict, result = VerdictRow, ResultRow
     query = (
@@ -65,7 +65,7 @@ def geometries(session: Session, result_ids: Collection[int]) -> dict[int, BaseG
     return {row.id: row.geom for row in session.execute(query)}
 
 
-def gaps(session: Session, glacier_id: str) -> Sequence[Row[Any]]:
+def gaps(session: Session, glacier_id: str) -> Sequence[Any]:
     """How many scenes gave no result, by product and reason."""
     by = (AnalysisRow.product, AnalysisRow.reason)
     query = select(*by, func.count().label("scenes")).filter_by(glacier_id=glacier_id, current=True)
@@ -73,7 +73,7 @@ def gaps(session: Session, glacier_id: str) -> Sequence[Row[Any]]:
     return session.execute(query.order_by(func.count().desc()).limit(12)).all()
 
 
-def candidates(session: Session, subject: Subject) -> Sequence[Row[Any]]:
+def candidates(session: Session, subject: Subject) -> Sequence[Any]:
     """All that the method proposes for a subject today, likeliest first."""
     query = (
         select(ResultRow.id.label("result_id"), ResultRow.position_m)
@@ -87,7 +87,7 @@ def candidates(session: Session, subject: Subject) -> Sequence[Row[Any]]:
     return session.execute(query.order_by(ResultRow.score.desc(), ResultRow.id)).all()
 
 
-def cached_strips(session: Session, glacier_id: str, scene_id: str | None = None) -> list[Row[Any]]:
+def cached_strips(session: Session, glacier_id: str, scene_id: str | None = None) -> list[Any]:
     """For each scene in order of time, its strip along today's centerline: the front's, or else the first
     that another analysis read, since any later one may be a companion scene's."""
     query = (
@@ -101,7 +101,7 @@ def cached_strips(session: Session, glacier_id: str, scene_id: str | None = None
         .where(RasterRow.kind == "strip", AnalysisRow.product != CORRECTION)
         .order_by(SceneRow.acquired, AnalysisRow.product != FRONT, AnalysisRasterRow.id)
     )
-    first: dict[str, Row[Any]] = {}
+    first: dict[str, Any] = {}
     for row in session.execute(query.where(SceneRow.scene_id == scene_id) if scene_id else query):
         first.setdefault(row.scene_id, row)
     return list(first.values())

@@ -4,8 +4,10 @@ from collections import Counter
 from dataclasses import dataclass, field
 from datetime import datetime, time, timedelta
 from pathlib import Path
+from typing import NamedTuple
 
 import shapely
+from shapely.geometry.base import BaseGeometry
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
@@ -42,6 +44,12 @@ class _Edit:
     subject: Subject
     result_id: object
     status: str
+
+
+class _Stored(NamedTuple):
+    automatic: bool
+    unmoved: bool
+    """It lies where the feature does."""
 
 
 def import_fronts(
@@ -118,13 +126,13 @@ def _scene_of(session: Session, front: PlacedFront) -> str | None:
 def _action(session: Session, edit: _Edit) -> tuple[str, int | None]:
     """What a feature asks for, and of which stored result."""
     verdict = standing_verdict(session, edit.subject)
-    same = _same_lines(session, edit)
-    exported = next((name for name in same if str(name) == str(edit.result_id)), None)
-    if exported is None:
-        # A drawn line that no longer stands is wanted again; an automatic one was merely not touched.
-        untouched = [
-            name for name in same if same[name] != CORRECTION or (verdict and verdict.result_id == name)
-        ]
+    stored = _stored_lines(session, edit)
+    exported = next((result_id for result_id in stored if str(result_id) == str(edit.result_id)), None)
+    if exported is None or not stored[exported].unmoved:
+        if verdict and stored[verdict.result_id].unmoved:
+            return "unchanged", None
+        # Without its result_id, an export can only be told by its lines.
+        untouched = exported is None and any(each.unmoved and each.automatic for each in stored.values())
         return "unchanged" if untouched else "correct", None
     if edit.status not in _ACTIONS or (
         verdict and (verdict.result_id, verdict.status) == (exported, edit.status)
@@ -136,8 +144,8 @@ def _action(session: Session, edit: _Edit) -> tuple[str, int | None]:
     return _ACTIONS[edit.status], exported
 
 
-def _same_lines(session: Session, edit: _Edit) -> dict[int, str]:
-    """The subject's results, of any time, that lie where the feature does, with their analysis's product."""
+def _stored_lines(session: Session, edit: _Edit) -> dict[int, _Stored]:
+    """Every result that the subject ever had."""
     query = select(ResultRow.id, ResultRow.geom, AnalysisRow.product).join(AnalysisRow).join(SceneRow)
     query = query.where(
         AnalysisRow.glacier_id == edit.subject.glacier_id, ResultRow.kind == edit.subject.kind
@@ -148,8 +156,10 @@ def _same_lines(session: Session, edit: _Edit) -> dict[int, str]:
         shapes.append(frame.cross_section(edit.front.position_m, MARK_LENGTH_M))
     shapes = [reproject(shape, WGS84, crs) for shape in shapes]
     rows = session.execute(query.where(SceneRow.scene_id == edit.subject.scene_id))
-    return {
-        result_id: product
-        for result_id, line, product in rows
-        if line and shapely.hausdorff_distance(reproject(line, WGS84, crs), shapes).min() < UNMOVED_M
-    }
+
+    def unmoved(line: BaseGeometry | None) -> bool:
+        return bool(
+            line and shapely.hausdorff_distance(reproject(line, WGS84, crs), shapes).min() < UNMOVED_M
+        )
+
+    return {result_id: _Stored(product != CORRECTION, unmoved(line)) for result_id, line, product in rows}

@@ -115,7 +115,7 @@ def subject_of(session: Session, result_id: int) -> Subject:
         raise InputError(f"no result {result_id}; `firnline review list` shows those that wait")
     if row.kind not in (FRONT, COVER, *LIMITS) or None in row:
         raise InputError(f"result {result_id} is a {row.kind}; fronts, limits and snow cover are reviewed")
-    return Subject(*row)
+    return Subject(**row._asdict())
 
 
 def standing_verdict(session: Session, subject: Subject) -> VerdictRow | None:

@@ -141,9 +141,10 @@ def _filter(source: Collection, given: dict[str, str]) -> Filter:
         if name not in types:
             raise InputError(f"{name}: no such parameter; filter by bbox, datetime, {', '.join(types)}")
         try:
-            equal[name] = {"integer": lambda text: _whole("", text), "number": float, "string": str}[
-                types[name]
-            ](text)
+            kind = types[name]
+            equal[name] = (
+                text if kind == "string" else float(text) if kind == "number" else _whole(name, text)
+            )
         except ValueError:
             raise InputError(f"{name}: {text!r} is not a number of the right kind") from None
     return replace(wanted, equal=equal)

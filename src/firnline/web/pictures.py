@@ -4,10 +4,11 @@ import io
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache, partial
+from typing import NamedTuple
 
 import numpy as np
-import xarray as xr
 from PIL import Image
+from scipy.io import netcdf_file
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
@@ -27,6 +28,12 @@ from firnline.web.site import Site
 PROFILE_REACH_M = 150.0
 
 
+class _Band(NamedTuple):
+    along_m: Floats
+    across_m: Floats
+    values: Floats
+
+
 def strip_picture(
     site: Site, session: Session, glacier: Glacier, strip: Strip, scene_id: str, kind: str
 ) -> Image.Image:
@@ -37,12 +44,16 @@ def strip_picture(
     scene, found = to_record(row), cached_strips(session, glacier.glacier_id, scene_id)
     # Radar geometry is laid on the water for a front, and on the terrain for all else.
     fits = found and (kind == FRONT or not scene.info.needs_dem)
-    dataset = site.cache.read("strip", found[0].key) if fits else None
-    band = _band(dataset if dataset is not None else _sample(site, session, glacier, scene, kind))
-    frame = strip.frame
-    if band.shape != (len(frame.along_m), len(frame.across_m)):  # cached at another spacing
-        band = band.reindex(along=frame.along_m, across=frame.across_m, method="nearest")
-    return _grey(_stretched(band.to_numpy()).T)
+    band = (fits and _read(site.cache, found[0].key)) or _sample(site, session, glacier, scene, kind)
+    # It may have been cached at another spacing.
+    rows, columns = (
+        np.interp(wanted, held, np.arange(len(held))).round().astype(int)
+        for wanted, held in ((strip.frame.along_m, band.along_m), (strip.frame.across_m, band.across_m))
+    )
+    # The glacier sets the contrast, or bright valley walls would leave it all black.
+    middle = band.values[:, np.abs(band.across_m) <= band.across_m[-1] / 2]
+    sample = middle if np.isfinite(middle).any() else band.values
+    return _grey(_stretched(band.values[rows][:, columns], sample).T)
 
 
 def plan_picture(picture: Image.Image, strip: Strip) -> Image.Image:
@@ -71,16 +82,26 @@ def _column(cache_url: str, strip: Strip, key: str) -> Floats:
 
 @lru_cache(maxsize=8192)
 def _profile(cache_url: str, key: str) -> tuple[Floats, Floats]:
-    if (dataset := Cache(cache_url).read("strip", key)) is None:
+    if (band := _read(Cache(cache_url), key)) is None:
         raise KeyError(key)  # raised, so that its absence is not remembered
-    band = _band(dataset)
-    core = band.to_numpy()[:, np.abs(band["across"].to_numpy()) <= PROFILE_REACH_M]
+    core = band.values[:, np.abs(band.across_m) <= PROFILE_REACH_M]
     with np.errstate(invalid="ignore"):
         mean = np.nansum(core, axis=1) / np.isfinite(core).sum(axis=1)
-    return band["along"].to_numpy().astype(np.float32), _stretched(mean).astype(np.float32)
+    return band.along_m, _stretched(mean, mean).astype(np.float32)
 
 
-def _sample(site: Site, session: Session, glacier: Glacier, scene: SceneRecord, kind: str) -> xr.Dataset:
+def _read(cache: Cache, key: str) -> _Band | None:
+    """Without xarray, which takes several times as long to open a strip."""
+    if (data := cache.read_bytes("strip", key)) is None:
+        return None
+    with netcdf_file(io.BytesIO(data)) as file:
+        held = file.variables
+        images = (name for name in held if held[name].dimensions == ("along", "across"))
+        name = next(name for name in (*POLARISATIONS, *OPTICAL_ORDER, *images) if name in held)
+        return _Band(*(held[each].data.astype(np.float32) for each in ("along", "across", name)))
+
+
+def _sample(site: Site, session: Session, glacier: Glacier, scene: SceneRecord, kind: str) -> _Band:
     from firnline.flows.planning import DEM_MARGIN_M
     from firnline.sensors.registry import open_scene
     from firnline.tasks.step import Case
@@ -89,20 +110,16 @@ def _sample(site: Site, session: Session, glacier: Glacier, scene: SceneRecord, 
     dems = DemIndex(session).over([glacier.centerline, glacier.outline], DEM_MARGIN_M)
     case = Case(glacier, scene, site.parameters().for_glacier(glacier.glacier_id), dems)
     strips = Strips(case, site.cache, lambda record: open_scene(record.ref))
-    return strips.image([main_band(scene.info)], front=kind == FRONT)
+    name = main_band(scene.info)
+    image = strips.image([name], front=kind == FRONT)
+    return _Band(*(image[each].to_numpy() for each in ("along", "across", name)))
 
 
-def _band(dataset: xr.Dataset) -> xr.DataArray:
-    names = (*POLARISATIONS, *OPTICAL_ORDER, *dataset.data_vars)
-    return dataset[next(name for name in names if name in dataset)]
-
-
-def _stretched(values: Floats) -> Floats:
-    """From 0 to 1, clipping a hundredth at each end."""
-    sample = values.ravel()[:: max(1, values.size // 20_000)]
-    if not (valid := np.isfinite(sample)).any():
+def _stretched(values: Floats, sample: Floats) -> Floats:
+    """From 0 to 1, clipping the extremes of the sample."""
+    if not (sample := sample[np.isfinite(sample)]).size:
         return values
-    low, high = np.percentile(sample[valid], [1, 99])
+    low, high = np.percentile(sample[:: max(1, sample.size // 20_000)], [0.5, 99.5])
     return np.clip((values - low) / max(high - low, 1e-9), 0, 1)
 
 

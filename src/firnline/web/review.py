@@ -20,6 +20,7 @@ from firnline.database.rates import TRUSTED
 from firnline.errors import InputError
 from firnline.flags import explain
 from firnline.parameters import Parameters
+from firnline.records import COVER
 from firnline.web.frames import plan_of, strip_of
 from firnline.web.site import Reading, ThisSite, plain
 
@@ -142,8 +143,9 @@ def undo(site: ThisSite, wish: Undo) -> Response:
 
 
 def _neighbours(outwards: Any) -> list[Any]:
-    """The nearest in time that are not rejected. The last is a trusted one, if there is any."""
-    kept = [row for row in outwards if row.status != "rejected"]
+    """The nearest in time that were seen and not rejected, with a trusted one among them if there is any."""
+    seen = (row for row in outwards if row.position_m is not None or row.kind == COVER)
+    kept = [row for row in seen if row.status != "rejected"]
     near, trusted = kept[:NEIGHBOURS], [row for row in kept if row.status in TRUSTED]
     return near if not trusted or trusted[0] in near else [*near[:-1], trusted[0]]
 

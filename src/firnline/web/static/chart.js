@@ -70,7 +70,7 @@ export class Chart {
         h("line.grid", { x1: LEFT, x2: right, y1: y(level), y2: y(level) }),
         h("text.level", { x: LEFT - 8, y: y(level) + 4 }, number(level / this.unit, digits)),
       ]),
-      timeTicks(start, end, (right - LEFT) / 85).map(([time, label]) => [
+      timeTicks(start, end, (right - LEFT) / 110).map(([time, label]) => [
         h("line.grid", { x1: x(time), x2: x(time), y1: TOP, y2: bottom + 4 }),
         h("text.time", { x: x(time), y: bottom + 18 }, label),
       ]),

@@ -59,7 +59,8 @@ export class Desk {
     );
     const box = strip?.box ?? boxAround([[[0, 0]], ...result.paths], 200);
     const loaded = viewer.show(strip && pictureOf(result, strip), box);
-    const nearest = { before: result.before.findLast(trusted), after: result.after.find(trusted) };
+    const sure = (other) => trusted(other) && other.kind !== "cover"; // areas over areas show nothing
+    const nearest = { before: result.before.findLast(sure), after: result.after.find(sure) };
     fill(
       viewer.lines,
       strip &&
@@ -81,7 +82,7 @@ export class Desk {
       (this.sketch.enabled = Boolean(strip) && result.kind !== "cover"),
     );
     this.showNeighbours(result, nearest);
-    viewer.focus(strip ? viewOf(result) : box);
+    viewer.focus(strip ? viewOf(result, Object.values(nearest)) : box);
     this.choose();
     return loaded;
   }
@@ -96,8 +97,8 @@ export class Desk {
         `button.frame.${side}`,
         { onclick: () => this.actions.open(other), title: `${day(other.acquired)}, ${other.platform}` },
         this.stills[index].element,
-        h("div.spread", {}, h("b", {}, side && h("i.dash"), apart(result, other)), statusChip(other.status)),
-        h("small", {}, known ? offset(result, other) : measured(other)),
+        h("div.spread", {}, h("b", {}, apart(result, other)), statusChip(other.status)),
+        h("small", {}, side && h("i.dash"), known ? offset(result, other) : measured(other)),
       );
     };
     fill(this.film, others.map(frame));
@@ -110,7 +111,7 @@ export class Desk {
     this.sketch.set([]);
     this.showNotes(this.result);
     const { candidate } = this;
-    if (candidate && this.result.strip) this.viewer.look(viewOf({ ...this.result, ...candidate }));
+    if (candidate && this.result.strip) this.viewer.look(viewOf(this.result, [candidate]));
   }
 
   showEdit() {

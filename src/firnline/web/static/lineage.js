@@ -1,7 +1,7 @@
 // One result on its scene, and the chain from it back to the pixels.
 
 import { link, pictureOf } from "./api.js";
-import { fill, h } from "./dom.js";
+import { clamp, extent, fill, h } from "./dom.js";
 import { Viewer, boxAround, trace } from "./viewer.js";
 import { KINDS, day, measured, moment, statusChip } from "./words.js";
 
@@ -16,12 +16,13 @@ export function still(result, strip, view) {
   return viewer;
 }
 
-/** The strip's whole width, around the result. */
-export function viewOf(result) {
-  const [left, top, length, width] = result.strip.box;
-  const reach = Math.min(length, 1.7 * width) / 2;
+/** The strip's whole width, around the result and any others that it should be compared with. */
+export function viewOf(result, others = []) {
   if (result.position_m == null || result.kind === "cover") return result.strip.box;
-  const middle = Math.min(left + length - reach, Math.max(left + reach, result.position_m));
+  const [left, top, length, width] = result.strip.box;
+  const [low, high] = extent([result, ...others].map((each) => each?.position_m ?? result.position_m));
+  const reach = Math.min(length, Math.max(1.45 * width, high - low + 0.7 * width)) / 2;
+  const middle = clamp((low + high) / 2, left + reach, left + length - reach);
   return [middle - reach, top, 2 * reach, width];
 }
 
