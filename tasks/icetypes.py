@@ -136,9 +136,8 @@ def _place(chart: Chart, site: Site) -> tuple[list[ChartPolygon], Ints]:
     if len(kept) > MAX_POLYGONS:
         raise InputError(f"{len(kept)} polygons lie in the scene; the limit is {MAX_POLYGONS}")
     number = {i: n for n, i in enumerate(kept, 1)}
-    return [own[i] for i in kept], np.int16([0, *(number.get(i, 0) for i in order), *[LAND] * len(land)])[
-        drawn
-    ]
+    numbers = np.array([0, *(number.get(i, 0) for i in order), *[LAND] * len(land)], np.int16)
+    return [own[i] for i in kept], numbers[drawn]
 
 
 def _concentrations(

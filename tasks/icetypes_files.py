@@ -85,7 +85,7 @@ def write_season(
     dates = [datetime.fromisoformat(row["acquired"]) for row in series]
     events = ice_events(dates, [row["ice_fraction"] for row in series], options)
     flags = dict(zip(dates, (row["flags"] for row in series), strict=True))
-    listed = [
+    listed: list[dict[str, Any]] = [
         {
             "event": each.event,
             "date": f"{each.date:%Y-%m-%d}",

@@ -36,9 +36,9 @@ class Settings(AreaSettings):
     """`ancillary` names the `control`."""
 
     options: PhotoclinometryOptions = PhotoclinometryOptions()
-    sun_azimuth_deg: float | None = Field(None, allow_inf_nan=False)
+    sun_azimuth_deg: float | None = Field(default=None, allow_inf_nan=False)
     """From true north, at the centre of the scene."""
-    sun_elevation_deg: float | None = Field(None, allow_inf_nan=False)
+    sun_elevation_deg: float | None = Field(default=None, allow_inf_nan=False)
     crs: str | None = None
     layer: str | None = None
 

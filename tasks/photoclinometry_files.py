@@ -25,7 +25,7 @@ class Views(BaseModel):
 
     light_deg: tuple[float, ...] = ()
     """Azimuths from true north for shaded relief. By default the sun's."""
-    contour_m: float | None = Field(None, gt=0)
+    contour_m: float | None = Field(default=None, gt=0)
 
 
 def write_surface(views: Views, mapped: Mapped, scene: SceneRecord, folder: Path) -> list[Path]:

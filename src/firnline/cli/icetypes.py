@@ -81,7 +81,13 @@ def icetypes(
         mapping.out_folder(out, "icetypes"),
         load_parameters(load_settings().parameters_file).icetypes,
     )
-    declared = {"kind": "sar", "units": units, "platform": platform, "scale": scale, "crs": crs}
+    declared: dict[str, Any] = {
+        "kind": "sar",
+        "units": units,
+        "platform": platform,
+        "scale": scale,
+        "crs": crs,
+    }
     if demo:
         from firnline.simulate.ice_files import write_sea_ice
 

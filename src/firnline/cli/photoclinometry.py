@@ -85,7 +85,13 @@ def photoclinometry(
     options = load_parameters(load_settings().parameters_file).photoclinometry
     if a is not None or albedo is not None:
         options = options.model_copy(update={"a": None, "albedo": None})
-    declared = {"kind": "optical", "units": units, "platform": platform, "scale": scale, "crs": crs}
+    declared: dict[str, Any] = {
+        "kind": "optical",
+        "units": units,
+        "platform": platform,
+        "scale": scale,
+        "crs": crs,
+    }
     if demo:
         from firnline.simulate import ice_files
 

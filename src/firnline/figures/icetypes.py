@@ -77,7 +77,12 @@ def draw_season(
         for event in events:
             axes.axvspan(*date2num([event.after, event.by]), color="#dddddd", linewidth=0, zorder=0)
             axes.text(
-                date2num(event.date), 0.5, ground.words(event.event), rotation=90, ha="center", va="center"
+                date2num(event.date),
+                0.25 if "onset" in event.event else 0.75,
+                ground.words(event.event),
+                rotation=90,
+                ha="center",
+                va="center",
             )
         axes.xaxis_date()
         axes.xaxis.set_major_formatter(ConciseDateFormatter(axes.xaxis.get_major_locator()))

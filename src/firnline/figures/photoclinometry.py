@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from firnline.figures import ground
 from firnline.methods.arrays import Floats
 from firnline.methods.photoclinometry.control import Control
+from firnline.methods.photoclinometry.filters import block_mean
 
 MAX_POINTS = 30_000
 
@@ -37,11 +38,13 @@ def draw_surface(
             figsize=(15, 1.5 + 8 * np.clip(image.shape[0] / image.shape[1], 0.5, 1.3)), layout="constrained"
         )
         (scene, shaded, heights), (unsure, residuals, errors) = figure.subplots(2, 3)
-        ground.show_grey(scene, image, pixel_m, title)
-        ground.show_grey(shaded, relief, pixel_m, f"The DEM, lit from {light_deg:.0f}°")
+        step = -(-max(image.shape) // 600)
+        ground.show_grey(scene, block_mean(image, step), pixel_m * step, title)
+        ground.show_grey(
+            shaded, block_mean(relief, step), pixel_m * step, f"The DEM, lit from {light_deg:.0f}°"
+        )
         shown = ground.show(heights, elevation, pixel_m, f"Elevation, with contours every {interval_m:g} m")
         figure.colorbar(shown, label="m", shrink=0.8)
-        step = -(-max(image.shape) // 600)
         ys, xs = ((np.arange(0, n, step) + 0.5) * pixel_m / 1000 for n in image.shape)
         levels = (
             np.arange(np.nanmin(elevation) // interval_m, np.nanmax(elevation) / interval_m + 1) * interval_m

@@ -27,7 +27,7 @@ def ice_stream(size: int, pixel_m: float, rng: np.random.Generator) -> Floats:
 def lambert(elevation_m: Floats, pixel_m: float, azimuth_deg: float, elevation_deg: float) -> Floats:
     """Cos θ on a north-up patch of a round Earth, for a sun given at its centre and from its top."""
     azimuth, height = np.radians([azimuth_deg, elevation_deg])
-    sun = np.float32([np.sin(azimuth) * np.cos(height), np.cos(azimuth) * np.cos(height), np.sin(height)])
+    sun = np.array([np.sin(azimuth), np.cos(azimuth), np.tan(height)], np.float32) * float(np.cos(height))
     south, east = ((np.arange(n, dtype=np.float32) - (n - 1) / 2) * pixel_m for n in elevation_m.shape)
     falls_north, rises_east = np.gradient(elevation_m, pixel_m)
     normal = east / 6.39e6 - rises_east, falls_north - south[:, None] / 6.39e6

@@ -82,7 +82,7 @@ def radar_image(
     Besides the ramp with incidence, all classes vary together by 0.5 dB from floe to floe and by 1 dB across
     the scene (antenna pattern, weather), and each drifts on its own by `drift_db`. All are one sigma.
     """
-    table = np.tile(np.float32([-8, -15, -0.1]), (256, 1))
+    table = np.tile(np.array([-8, -15, -0.1], np.float32), (256, 1))
     for name, values in BACKSCATTER.items():
         table[STAGES[name].code] = values
     ramp = table[truth, 2] * (incidence_deg - 35)

@@ -23,7 +23,8 @@ def means(moments: Floats) -> Floats:
 def kmeans(moments: Floats, count: int, rng: np.random.Generator) -> Floats:
     """Moments of the clusters, each item weighted by its pixels: the best of several k-means++ starts."""
     points, weights = means(moments), moments[:, 0]
-    best, least = np.zeros((count, 6)), np.inf
+    best: Floats = np.zeros((count, 6))
+    least = np.inf
     for _ in range(STARTS):
         centres = points[[rng.choice(len(points), p=weights / weights.sum())]]
         while len(centres) < count:

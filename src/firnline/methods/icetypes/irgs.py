@@ -27,7 +27,8 @@ def grow(
 
     `pairs` and `sums` are the regions' boundaries, and `labels` the classes to start from.
     """
-    owner, labels = np.arange(len(moments), dtype=np.int32), labels.astype(np.int32)
+    owner: Ints = np.arange(len(moments), dtype=np.int32)
+    labels = labels.astype(np.int32)
     typical = max(float(np.median(sums[:, 1] / sums[:, 0])), 1e-6) if len(sums) else 1.0
     for step, k in enumerate(np.geomspace(FIRST_K, LAST_K, ITERATIONS) * typical):
         classes = pool(moments, labels, count)

@@ -46,7 +46,7 @@ def label(
     """`segments` is numbered as `first_segments` says, with -1 outside; `image` has its bands first."""
     first = first_segments(polygons)
     names = list(legend({name for polygon in polygons for name in polygon.classes}))
-    labels = np.array([names.index(name) for polygon in polygons for name in polygon.classes], np.int32)
+    labels: Ints = np.array([names.index(name) for polygon in polygons for name in polygon.classes], np.int32)
     if options.remove_ramp:
         image = remove_ramp(image, segments)
     graph, moments = build_graph(image, segments, first, len(names), options.spatial_weight)

@@ -79,7 +79,7 @@ def number_tracks(control: Control, pixel_m: float) -> Ints:
     length, width = np.linalg.svd(points - points.mean(axis=0), compute_uv=False)
     if width < 0.02 * length:
         return np.zeros(len(control), int)
-    tracks = np.unique(control.tracks, return_inverse=True)[1]
+    tracks: Ints = np.unique(control.tracks, return_inverse=True)[1]
     if not 0 < tracks.max() < len(control) / 2:
         tracks = _legs(points, float(np.median(control.neighbours[0][:, 0])) * pixel_m)
     # Repeat passes and paired beams go out together, or each would vouch for the other.

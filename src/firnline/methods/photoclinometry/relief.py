@@ -6,8 +6,11 @@ from contourpy import contour_generator
 
 from firnline.errors import InputError
 from firnline.methods.arrays import Floats
+from firnline.methods.photoclinometry.filters import block_mean
 
 MAX_LEVELS = 2000
+TRACED_PIXELS = 2_500_000
+"""Larger DEMs are averaged down to this first."""
 
 
 def contour_interval_m(elevation_m: Floats) -> float:
@@ -23,11 +26,14 @@ def contours(elevation_m: Floats, interval_m: float) -> list[tuple[float, shapel
         raise InputError(
             f"contours every {interval_m:g} m would be more than the limit of {MAX_LEVELS} levels"
         )
-    tracer = contour_generator(z=np.ma.masked_invalid(elevation_m), line_type="Separate")
+    step = int(np.ceil(np.sqrt(elevation_m.size / TRACED_PIXELS)))
+    tracer = contour_generator(z=np.ma.masked_invalid(block_mean(elevation_m, step, 1)), line_type="Separate")
     return [
         (
             float(level),
-            shapely.simplify(shapely.LineString(np.asarray(line) + 0.5), 0.2, preserve_topology=False),
+            shapely.simplify(
+                shapely.LineString((np.asarray(line) + 0.5) * step), 0.2, preserve_topology=False
+            ),
         )
         for level in np.arange(np.ceil(low), np.floor(high) + 1) * interval_m
         for line in tracer.lines(level)

@@ -51,7 +51,7 @@ def independent_noise_m(control: Control, residual_m: Floats, pixel_m: float) ->
 
     An error of a whole track counts against the DEM, as does all the error of sparse control.
     """
-    distance, nearest = (column[:, 0] for column in control.neighbours)
+    distance, nearest = control.neighbours[0][:, 0], control.neighbours[1][:, 0]
     close = np.flatnonzero((distance * pixel_m < NEIGHBOUR_M) & (distance > 0))
     close = close[control.tracks[close] == control.tracks[nearest[close]]]
     steps = residual_m[close] - residual_m[nearest[close]]
