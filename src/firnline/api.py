@@ -79,7 +79,7 @@ class Project:
         layer: str | None = None,
     ) -> list[str]:
         """Adds or updates glaciers from centerlines or outlines, and returns their identifiers."""
-        from firnline.database.centerlines import check_directions, complete_glaciers, joined_to_known
+        from firnline.database.centerlines import complete_glaciers, fitted_to_known
         from firnline.exchange.glaciers import read_glaciers
 
         _choose("direction", direction, (None, "sea-to-head", "head-to-sea"))
@@ -87,9 +87,7 @@ class Project:
         glaciers = read_glaciers(file, direction, extend_m, crs, layer, _listed(glacier), terminus)
         with Database(self._settings.database) as database:
             with database.write() as session:
-                glaciers = joined_to_known(session, glaciers)
-                if direction is None:
-                    check_directions(session, glaciers)
+                glaciers = fitted_to_known(session, glaciers, direction_given=direction is not None)
                 add_glaciers(session, glaciers)
             complete_glaciers(database, glaciers, extend_m)
         return [added.glacier_id for added in glaciers]

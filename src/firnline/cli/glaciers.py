@@ -51,16 +51,14 @@ def add(
     layer: Layer = None,
 ) -> None:
     """Add or update glaciers. The attributes glacier_id, name, width_m and terminus are read if there."""
-    from firnline.database.centerlines import check_directions, complete_glaciers, joined_to_known
+    from firnline.database.centerlines import complete_glaciers, fitted_to_known
     from firnline.database.glaciers import add_glaciers
     from firnline.exchange.glaciers import read_glaciers
 
     glaciers = read_glaciers(file, direction, extend_m, crs, layer, glacier_ids or (), terminus)
     with open_database(create=True) as database:
         with database.write() as session:
-            glaciers = joined_to_known(session, glaciers)
-            if direction is None:
-                check_directions(session, glaciers)
+            glaciers = fitted_to_known(session, glaciers, direction_given=direction is not None)
             counts = add_glaciers(session, glaciers)
         print(
             f"{plural(len(glaciers), 'glacier')}: " + ", ".join(f"{n} {what}" for what, n in counts.items())

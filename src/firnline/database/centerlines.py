@@ -33,6 +33,14 @@ class Completion:
     """The glaciers still without a centerline, by reason."""
 
 
+def fitted_to_known(session: Session, glaciers: Sequence[Glacier], direction_given: bool) -> list[Glacier]:
+    """New glaciers, joined to those in the database and checked against its DEMs."""
+    joined = joined_to_known(session, glaciers)
+    if not direction_given:
+        check_directions(session, joined)
+    return joined
+
+
 def joined_to_known(session: Session, glaciers: Sequence[Glacier]) -> list[Glacier]:
     """A file's glaciers, with the name and the outline's width that an earlier file gave them.
 

@@ -21,9 +21,9 @@ from firnline.database.verdicts import CORRECTION
 from firnline.errors import InputError
 from firnline.exchange.fronts import POINT_REACH_M
 from firnline.geometry.elevation import sample_elevation
-from firnline.geometry.geoid import DEM_ERROR_M
 from firnline.geometry.grid import Grid
 from firnline.geometry.strip import StripFrame
+from firnline.methods.zones.limits import DEM_ERROR_M
 from firnline.records import COVER, FRONT, Ancillary, Dem, Finding, Raster, Recipe, Result
 
 VERSION = 1

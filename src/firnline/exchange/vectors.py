@@ -51,6 +51,8 @@ def read_vectors(
         raise InputError(f"{path}: holds no features with a geometry")
     if features.crs is None and crs is None:
         raise InputError(f"{path}: has no CRS; give --crs, such as --crs EPSG:4326")
+    if not np.isfinite(shapely.get_coordinates(features.geometry.values)).all():
+        raise InputError(f"{path}: some of its coordinates are not numbers")
     try:
         # GeoJSON without a CRS claims degrees even when it holds metres.
         if features.crs is None or (crs and features.crs.is_geographic and not _on_earth(features)):

@@ -18,8 +18,8 @@ from shapely.geometry.base import BaseGeometry
 from firnline.database.changes import Changes
 from firnline.database.rates import TRUSTED
 from firnline.figures.paper import GREY, date_axis, legend_below, panels
+from firnline.geometry.coastline import land
 from firnline.geometry.projection import WGS84, local_crs, reproject, transformer
-from firnline.web.land import land
 
 MAX_NAMES = 12
 _MARKERS = {"retreating": "v", "stationary": "o", "advancing": "^"}

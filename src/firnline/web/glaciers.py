@@ -14,11 +14,11 @@ from firnline.database import browse
 from firnline.database.glaciers import load_glaciers
 from firnline.database.rates import TRUSTED, front_rates
 from firnline.database.views import Selection
+from firnline.geometry.coastline import land
 from firnline.methods.change.rates import Rate
 from firnline.records import FRONT
 from firnline.web import pictures
 from firnline.web.frames import plan_of, strip_of
-from firnline.web.land import land
 from firnline.web.site import Reading, ThisSite, plain
 
 router = APIRouter()
