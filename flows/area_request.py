@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 
 from firnline.cache.keys import content_key
 from firnline.geometry.wkt import Wkt
@@ -16,8 +16,8 @@ class AreaRequest(BaseModel):
     """Products, folders or scene lists."""
     declared: dict[str, Any] = {}
     """What the files do not say, such as units."""
-    area: Wkt | None = None
-    """Whole scenes if unset."""
+    area: Wkt | None = Field(None, exclude=True)
+    """Whole scenes if unset. Left out of Prefect's record of the parameters, whose size is limited."""
     enable: str | None = None
     """Switches the method on for the area, or for the first scene's footprint, under this name."""
     out: str | None = None

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from pydantic import Field
 
 from firnline.database.margins import ICE_MASS, LIMIT
 from firnline.errors import NoResult
@@ -33,12 +34,12 @@ class Settings(AreaSettings):
 
 
 class Order(AreaSettings):
-    """What a user gives: training features or signatures."""
+    """What a user gives: training features or signatures. They are too large for Prefect's record."""
 
     options: MarginOptions = MarginOptions()
-    training: tuple[Label, ...] = ()
-    signatures: Signatures | None = None
-    test: tuple[Label, ...] = ()
+    training: tuple[Label, ...] = Field((), exclude=True)
+    signatures: Signatures | None = Field(None, exclude=True)
+    test: tuple[Label, ...] = Field((), exclude=True)
 
 
 def run(site: Site, settings: Settings, spread: Spread, tile_pixels: int = TILE_PIXELS) -> Mapped:

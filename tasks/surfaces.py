@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import shapely
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from firnline.errors import NoResult
 from firnline.exchange.labels import Label
@@ -38,10 +38,11 @@ class Settings(AreaSettings):
     """Places, not grey values: they are measured afresh in every scene. With none, provinces are clusters."""
 
 
-class Probes(BaseModel):
-    """Where to look more closely. They change no result."""
+class Order(BaseModel):
+    """The settings, and where to look more closely. Geometries are too large for Prefect's record."""
 
-    centerlines: dict[str, Wkt] = {}
+    settings: Settings = Field(exclude=True)
+    centerlines: dict[str, Wkt] = Field({}, exclude=True)
     points: tuple[tuple[float, float], ...] = ()
     """Longitude and latitude."""
 

@@ -10,28 +10,27 @@ from firnline.exchange.export import replacing, write_frame
 from firnline.exchange.rasters import write_cog
 from firnline.exchange.results import write_results
 from firnline.figures.surfaces import draw_profile, draw_surfaces, draw_variograms, province_legend
-from firnline.methods.surfaces.options import SurfaceOptions
 from firnline.methods.surfaces.windows import PARAMETERS
 from firnline.tasks.areas import Mapped, file_name
-from firnline.tasks.surfaces import Probes, centerline_profile, read_grey, window_report
+from firnline.tasks.surfaces import Order, centerline_profile, read_grey, window_report
 
 logger = logging.getLogger(__name__)
 
 
-def write_surfaces(
-    probes: Probes, options: SurfaceOptions, mapped: Mapped, scene: SceneRecord, folder: Path
-) -> list[Path]:
+def write_surfaces(order: Order, mapped: Mapped, scene: SceneRecord, folder: Path) -> list[Path]:
     files = _write_maps(mapped, scene, folder)
-    for name, line in probes.centerlines.items():
+    for name, line in order.centerlines.items():
         profile = pd.DataFrame(centerline_profile(line, mapped))
         if profile["significance"].notna().any():
             files += [folder / f"profile_{file_name(name)}.{ending}" for ending in ("csv", "png")]
             write_frame(profile.round(3), files[-2], "profile")
             with replacing(files[-1]) as draft:
                 draw_profile(draft, f"{name}, {scene.info.acquired:%Y-%m-%d}", dict(profile))
-    for number, (lon, lat) in enumerate(probes.points, 1):
+    for number, (lon, lat) in enumerate(order.points, 1):
         for size in mapped.layers["layout"].windows:
-            if (window := window_report(mapped.layers["site"], lon, lat, size, options)) is None:
+            if (
+                window := window_report(mapped.layers["site"], lon, lat, size, order.settings.options)
+            ) is None:
                 logger.warning("%s has no data at longitude %g, latitude %g", scene.info.scene_id, lon, lat)
                 continue
             files += [folder / f"window_{number}_{window['window_m']}m.{ending}" for ending in ("csv", "png")]
@@ -67,7 +66,7 @@ def _write_maps(mapped: Mapped, scene: SceneRecord, folder: Path) -> list[Path]:
     covered = site.grid.window(0, 0, cells.height * layout.step, cells.width * layout.step)
     grey = read_grey(site, covered.coarser(-(-max(covered.shape) // 1200)))
     with replacing(folder / "surfaces.png") as draft:
-        title = f"{scene.info.platform}, {scene.info.acquired:%Y-%m-%d}"
+        title = f"Scene of {scene.info.acquired:%Y-%m-%d}"
         draw_surfaces(
             draft, title, grey, layers["crevasses"], up_deg, layers["provinces"], legend, cells.pixel_m
         )

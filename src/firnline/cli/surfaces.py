@@ -59,7 +59,7 @@ def surfaces(
     from firnline.exchange.labels import read_labels
     from firnline.parameters import load_parameters
     from firnline.settings import load_settings
-    from firnline.tasks.surfaces import Probes, Settings
+    from firnline.tasks.surfaces import Order, Settings
 
     folder, options = (
         mapping.out_folder(out, "surfaces"),
@@ -84,10 +84,8 @@ def surfaces(
         prototypes=read_labels(training, crs, layer) if training else (),
         ancillary=mapping.ancillary(training=training),
     )
-    probes = Probes(centerlines=centerlines, points=tuple(points))
-    report = mapping.start(
-        "firnline.flows.surfaces:map_surfaces", request=request, settings=settings, probes=probes
-    )
+    order = Order(settings=settings, centerlines=centerlines, points=tuple(points))
+    report = mapping.start("firnline.flows.surfaces:map_surfaces", request=request, order=order)
     extra = {"truth": _against_truth(report.scenes[0], made)} if demo and report.scenes and not area else {}
     mapping.finish(report, as_json, lambda: _show(report.scenes, **extra), **extra)
 

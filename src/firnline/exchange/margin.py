@@ -1,5 +1,6 @@
 """The files that `firnline margin` reads beside its scenes and labels."""
 
+import unicodedata
 from pathlib import Path
 
 from pydantic import ValidationError
@@ -32,7 +33,7 @@ def read_roughness(path: Path) -> dict[str, Roughness]:
     ):
         if "profile" in table and not name:
             raise table.error(row, "the profile's name is missing")
-        profiles.setdefault(name or "profile", []).append((x, z))
+        profiles.setdefault(unicodedata.normalize("NFKC", name) or "profile", []).append((x, z))
     found = {}
     for name, points in profiles.items():
         try:

@@ -1,6 +1,7 @@
 """Parameters of the limit of active ice."""
 
 import re
+import unicodedata
 from typing import Annotated
 
 from pydantic import Field, PositiveFloat, field_validator
@@ -14,7 +15,7 @@ THESIS_PIXEL_M = 12.5
 
 def class_key(name: str) -> str:
     """A class name however it is typed: "Debris ridge" and "debris_ridge" are one."""
-    return re.sub(r"[\s_-]+", "_", name.strip().casefold())
+    return re.sub(r"[\s_-]+", "_", unicodedata.normalize("NFKC", name).strip().casefold())
 
 
 class MarginOptions(Options):
