@@ -16,7 +16,7 @@ class AreaRequest(BaseModel):
     """Products, folders or scene lists."""
     declared: dict[str, Any] = {}
     """What the files do not say, such as units."""
-    area: Wkt | None = Field(None, exclude=True)
+    area: Wkt | None = Field(default=None, exclude=True)
     """Whole scenes if unset. Left out of Prefect's record of the parameters, whose size is limited."""
     enable: str | None = None
     """Switches the method on for the area, or for the first scene's footprint, under this name."""

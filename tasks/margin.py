@@ -37,9 +37,9 @@ class Order(AreaSettings):
     """What a user gives: training features or signatures. They are too large for Prefect's record."""
 
     options: MarginOptions = MarginOptions()
-    training: tuple[Label, ...] = Field((), exclude=True)
-    signatures: Signatures | None = Field(None, exclude=True)
-    test: tuple[Label, ...] = Field((), exclude=True)
+    training: tuple[Label, ...] = Field(default=(), exclude=True)
+    signatures: Signatures | None = Field(default=None, exclude=True)
+    test: tuple[Label, ...] = Field(default=(), exclude=True)
 
 
 def run(site: Site, settings: Settings, spread: Spread, tile_pixels: int = TILE_PIXELS) -> Mapped:

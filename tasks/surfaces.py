@@ -42,7 +42,7 @@ class Order(BaseModel):
     """The settings, and where to look more closely. Geometries are too large for Prefect's record."""
 
     settings: Settings = Field(exclude=True)
-    centerlines: dict[str, Wkt] = Field({}, exclude=True)
+    centerlines: dict[str, Wkt] = Field(default={}, exclude=True)
     points: tuple[tuple[float, float], ...] = ()
     """Longitude and latitude."""
 
@@ -91,8 +91,8 @@ def run(site: Site, settings: Settings, spread: Spread, tile_pixels: int = TILE_
         },
     }
     finding = Finding(results=results, rasters=rasters, details=details)
-    layers = {"maps": maps, "crevasses": crevasses, "provinces": provinces, "names": names}
-    return Mapped(finding, cells, site=site, layout=layout, **layers)
+    outputs: dict[str, Any] = {"maps": maps, "crevasses": crevasses, "provinces": provinces, "names": names}
+    return Mapped(finding, cells, site=site, layout=layout, **outputs)
 
 
 def read_grey(site: Site, grid: MapGrid) -> Floats:
@@ -154,9 +154,8 @@ def centerline_profile(centerline: shapely.LineString, mapped: Mapped) -> dict[s
 
 
 def _measure_tile(site: Site, layout: Layout, options: SurfaceOptions, cells: Tile) -> dict[str, Floats]:
-    pixels = Tile(
-        site.grid, *(layout.step * n for n in (cells.top, cells.left, cells.height, cells.width)), layout.halo
-    )
+    top, left, height, width = (layout.step * n for n in (cells.top, cells.left, cells.height, cells.width))
+    pixels = Tile(site.grid, top, left, height, width, layout.halo)
     maps = parameter_maps(read_grey(site, pixels.padded), layout, options)
     return {
         f"{name}_{size}": layer

@@ -45,7 +45,7 @@ class MapGrid:
         """
         origin = CRS.from_user_input(local_crs(area)).coordinate_operation
         assert origin is not None
-        lat, lon = (float(parameter.value) for parameter in origin.params[:2])
+        lat, lon = (float(parameter.value) for parameter in list(origin.params)[:2])
         if stored is None or _scale(stored[0], lon, lat) is None:
             stored, keep = (_conformal_crs(lon, lat), Affine.identity()), False
         crs, own = stored

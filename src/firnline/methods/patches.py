@@ -38,7 +38,8 @@ def remove_patches(mask: Mask, least_m2: float, pixel_m: float) -> Mask:
     patches, count = ndimage.label(mask)
     # In parts, because NumPy would widen the whole raster to 64 bits.
     parts = np.array_split(patches.ravel(), 1 + patches.size // 4_000_000)
-    large = sum(np.bincount(part, minlength=count + 1) for part in parts) * pixel_m**2 >= least_m2
+    sizes = sum((np.bincount(part, minlength=count + 1) for part in parts), np.zeros(count + 1))
+    large = sizes * pixel_m**2 >= least_m2
     large[0] = False
     return np.concatenate([large[part] for part in parts]).reshape(mask.shape)
 

@@ -31,7 +31,7 @@ CLASSES = tuple(SURFACES)
 # Cover of the ground in front of the ice (table 7.11), and of the margin by type (section 7.5).
 GROUND = {"water": 5, "alluvium": 5, "till": 1, "residuum": 25, "dump_moraine": 1, "kame": 1, "bedrock": 5}
 MARGIN = {"snowbed": 45, "debris_ridge": 17, "debris_cover": 13, "residuum": 12, "water": 12}
-PRIORS = {**GROUND, "ice": 50, "snowbed": 1, "debris_ridge": 1, "debris_cover": 1}
+PRIORS: dict[str, float] = {**GROUND, "ice": 50, "snowbed": 1, "debris_ridge": 1, "debris_cover": 1}
 FIELD_POINTS = dict(zip(CLASSES, (10, 6, 2, 16, 1, 17, 3, 2, 2, 7, 4), strict=True))
 """The make-up of the thesis's test points (table 5.4)."""
 

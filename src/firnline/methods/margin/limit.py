@@ -66,7 +66,7 @@ def find_limit(
     ice, lines = trace(np.isin(classified.classes, codes, kind="sort"))
     others = [trace(classified.ice_percent >= percent)[1] for percent in DOUBT_PERCENT] if lines else []
     # An edge that vanishes altogether could be anywhere in the image.
-    trees = [KDTree(np.vstack(found or [[-max(ice.shape)] * 2])) for found in others]
+    trees = [KDTree(np.vstack(found or [np.full(2, -float(max(ice.shape)))])) for found in others]
     limits = []
     for line in lines:
         kinds = _adjoining(classified, signatures.tones, line, codes, window)

@@ -27,19 +27,19 @@ class MarginOptions(Options):
     """37.5 m in the thesis."""
     looks: PositiveFloat = 4.0
     """The scene's equivalent number of looks."""
-    grey_levels: int = Field(64, ge=4, le=127)
+    grey_levels: int = Field(default=64, ge=4, le=127)
     """Of the co-occurrence matrix."""
     range_db: tuple[float, float] = (-28.0, 2.0)
     """Backscatter of the darkest and brightest grey level. An uncalibrated scene is stretched instead."""
     windows_m: Annotated[tuple[PositiveFloat, ...], Field(min_length=1, max_length=6)] | None = None
     """Texture windows in which all six measures are tried: 87.5 and 187.5 m in the thesis."""
-    feature_count: int = Field(3, ge=1, le=12)
+    feature_count: int = Field(default=3, ge=1, le=12)
     """How many features are chosen by separability."""
     features: Annotated[tuple[str, ...], Field(min_length=1, max_length=12)] | None = None
     """Features to use instead, as measure and window in metres: "mean:87.5", "correlation:187.5"."""
-    samples: int = Field(300, ge=20, le=20_000)
+    samples: int = Field(default=300, ge=20, le=20_000)
     """Random training pixels of each class in each scene."""
-    subclasses: int = Field(3, ge=1, le=8)
+    subclasses: int = Field(default=3, ge=1, le=8)
     """A class with several modes is split into at most this many, unless the training file splits it."""
     priors: dict[str, PositiveFloat] | None = None
     """Expected cover of every class, in any one unit. Equal if unset."""
@@ -47,21 +47,21 @@ class MarginOptions(Options):
     """A pixel further than this Mahalanobis distance from every class is left unclassified."""
     majority_window_m: PositiveFloat | None = None
     """87.5 m in the thesis."""
-    ice_classes: tuple[str, ...] = Field(("ice", "glacier"), min_length=1)
+    ice_classes: tuple[str, ...] = Field(default=("ice", "glacier"), min_length=1)
     """Classes that count as active ice."""
-    least_ice_km2: float = Field(1.0, ge=0)
+    least_ice_km2: float = Field(default=1.0, ge=0)
     """Smaller patches of ice are taken for misclassified ground."""
-    least_nunatak_km2: float = Field(1.0, ge=0)
+    least_nunatak_km2: float = Field(default=1.0, ge=0)
     """Smaller patches within the ice are absorbed into it."""
-    least_width_m: float = Field(400.0, ge=0, le=5000)
+    least_width_m: float = Field(default=400.0, ge=0, le=5000)
     """Narrower lobes of ice are cut off, and narrower bays in it are filled."""
-    least_line_m: float = Field(250.0, ge=0)
+    least_line_m: float = Field(default=250.0, ge=0)
     """Shorter lines are dropped."""
     refine: bool = True
     """Move the line, which texture windows blur, to where the ice's own brightness ends."""
     registration_m: Annotated[float, Field(ge=0)] | None = None
     """Error of the scene's placement. If unset: the product's own figure, or else one pixel."""
-    seed: int = Field(0, ge=0)
+    seed: int = Field(default=0, ge=0)
     """Of the random training pixels."""
 
     @field_validator("features")

@@ -20,13 +20,13 @@ class SurfaceOptions(Options):
     """Shorter wiggles are filtered out of a variogram. If unset, four pixels; 0 for none."""
     least_significance: PositiveFloat = 5.0
     """A minimum gives a spacing if it is this many standard errors below the maximum before it."""
-    features: tuple[Feature, ...] = Field(("sill", "mindist", "dirmin", "p1", "p2"), min_length=1)
+    features: tuple[Feature, ...] = Field(default=("sill", "mindist", "dirmin", "p1", "p2"), min_length=1)
     """What tells provinces apart. Leave out dirmin where one province curves."""
-    provinces: int = Field(3, ge=2, le=20)
+    provinces: int = Field(default=3, ge=2, le=20)
     """How many to find by clustering, when no prototypes are given."""
     null_sigma: PositiveFloat = 4.0
     """A window is unclassified if its features are this many deviations, on average, from every province."""
-    least_province_km2: float = Field(0.0, ge=0)
+    least_province_km2: float = Field(default=0.0, ge=0)
     """Smaller patches join their neighbours."""
-    seed: int = Field(0, ge=0)
+    seed: int = Field(default=0, ge=0)
     """Of the clustering."""
