@@ -10,7 +10,7 @@ from firnline.records import Dem, Finding
 from firnline.sensors.identity import scene_checksum, scene_stamp
 from firnline.sensors.registry import open_scene
 from firnline.storage import checksum
-from firnline.tasks.job import SceneJob, run_job, steps
+from firnline.tasks.job import STEPS, SceneJob, run_job
 from firnline.tasks.step import Case
 from firnline.tasks.strips import Strips
 
@@ -31,6 +31,6 @@ def strips_of(case: Case, cache: Path | str) -> Strips:
 
 
 def run_step(product: str, case: Case, cache: Path | str, archive: Sequence[SceneRecord] = ()) -> Finding:
-    analysis = steps()[product].plan(case, lambda: archive)
+    analysis = STEPS[product].plan(case, lambda: archive)
     assert analysis is not None
     return run_job(SceneJob(case.scene, [(case, analysis)], str(cache)))[0]

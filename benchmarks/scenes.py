@@ -28,7 +28,7 @@ from firnline.sensors.identity import scene_stamp
 from firnline.sensors.registry import open_scene
 from firnline.sensors.scene import Scene
 from firnline.storage import filesystem
-from firnline.tasks.job import SceneJob, run_job, steps
+from firnline.tasks.job import STEPS, SceneJob, run_job
 from firnline.tasks.step import Case
 from firnline.tasks.strips import half_width_m
 from infra.services import S3
@@ -68,7 +68,7 @@ def firnline(ref, glaciers, dem):
     """Fronts and zones from a cold cache, with the strips written to it."""
     record = SceneRecord(ref, open_scene(ref).info, "", stamp=scene_stamp(ref))
     cases = [Case(glacier, record, Parameters(), (dem,)) for glacier in glaciers]
-    work = [(case, plan) for case in cases for step in steps().values() if (plan := step.plan(case, list))]
+    work = [(case, plan) for case in cases for step in STEPS.values() if (plan := step.plan(case, list))]
     with tempfile.TemporaryDirectory() as cache:
         findings = run_job(SceneJob(record, work, cache))
     assert [finding.outcome for finding in findings] == ["done"] * 2 * len(glaciers), {

@@ -25,7 +25,7 @@ from firnline.sensors.package import open_package
 from firnline.sensors.registry import open_scene
 from firnline.sensors.scene import SceneRef
 from firnline.sensors.sentinel1_annotation import read_geometry
-from firnline.tasks.job import SceneJob, run_job, steps
+from firnline.tasks.job import STEPS, SceneJob, run_job
 from firnline.tasks.step import Case
 from tests.sensors.radar_products import GEOD, copy_sentinel1, grid_at, write_dem
 
@@ -79,7 +79,7 @@ def analyse(product: Path, glaciers: list[tuple[Glacier, Dem]], cache: Path) -> 
     record = SceneRecord(ref, open_scene(ref).info, "simulated", stamp=scene_stamp(ref))
     parameters = Parameters(front={"method": "learned"}, zones={"preset": "peninsula-north"})
     cases = [Case(glacier, record, parameters, (dem,)) for glacier, dem in glaciers]
-    planned = [(case, step.plan(case, lambda: [record])) for case in cases for step in steps().values()]
+    planned = [(case, step.plan(case, lambda: [record])) for case in cases for step in STEPS.values()]
     work = [(case, analysis) for case, analysis in planned if analysis]
     findings = run_job(SceneJob(record, work, str(cache)))
     seconds = time.process_time() - start

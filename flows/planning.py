@@ -17,7 +17,7 @@ from firnline.geometry.footprint import split_at_antimeridian
 from firnline.parameters import Parameters
 from firnline.patience import patiently
 from firnline.records import Dem, Glacier
-from firnline.tasks.job import steps
+from firnline.tasks.job import STEPS
 from firnline.tasks.step import Case
 
 # Strips and terrain shadows reach this far beyond a glacier.
@@ -98,7 +98,7 @@ class Planner:
             if name not in self._dems:
                 self._dems[name] = self._dem_index.over([glacier.centerline, glacier.outline], DEM_MARGIN_M)
             case = Case(glacier, scene, self.parameters.for_glacier(name), self._dems[name])
-            for product, step in steps().items():
+            for product, step in STEPS.items():
                 if product in case.parameters.analyse:
                     yield case, product, step.plan(case, partial(self._archive_of, name))
 

@@ -3,9 +3,6 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache
-from importlib import import_module
-from importlib.util import find_spec
 
 from firnline.cache.store import Cache
 from firnline.database.analyses import Analysis
@@ -15,19 +12,14 @@ from firnline.records import Finding
 from firnline.sensors.identity import scene_checksum, scene_stamp
 from firnline.sensors.registry import open_scene
 from firnline.sensors.scene import Scene
+from firnline.tasks import cover, fronts, zones
 from firnline.tasks.step import Case, Step
 from firnline.tasks.strips import Strips
 
 logger = logging.getLogger(__name__)
 
-_STEP_MODULES = {"front": "fronts", "zones": "zones", "cover": "cover"}
-
-
-@cache
-def steps() -> dict[str, Step]:
-    """By the product that each yields."""
-    names = {product: f"firnline.tasks.{module}" for product, module in _STEP_MODULES.items()}
-    return {product: import_module(name) for product, name in names.items() if find_spec(name)}
+STEPS: dict[str, Step] = {"front": fronts, "zones": zones, "cover": cover}
+"""By the product that each yields."""
 
 
 class SceneChanged(InputError):
@@ -79,7 +71,7 @@ def _check_unchanged(record: SceneRecord) -> None:
 
 def _attempt(case: Case, analysis: Analysis, strips: Strips) -> Finding:
     try:
-        return steps()[analysis.recipe.product].run(case, analysis, strips)
+        return STEPS[analysis.recipe.product].run(case, analysis, strips)
     except NoResult as reason:
         return Finding("skipped", str(reason))
     except InputError as error:
