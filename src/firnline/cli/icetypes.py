@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from firnline.cli import mapping, shell
+from firnline.cli import mapping, plain, shell
 from firnline.errors import InputError
 
 if TYPE_CHECKING:
@@ -53,11 +53,11 @@ def icetypes(
     pixel_m: mapping.PixelM = None,
     seed: mapping.Seed = None,
     out: mapping.Out = None,
-    units: mapping.Units = None,
-    acquired: mapping.Acquired = None,
-    platform: mapping.Platform = None,
-    bands: mapping.Bands = None,
-    scale: mapping.Scale = None,
+    units: plain.Units = None,
+    acquired: plain.Acquired = None,
+    platform: plain.Platform = None,
+    bands: plain.Bands = None,
+    scale: plain.Scale = None,
     crs: shell.Crs = None,
     layer: shell.Layer = None,
     demo: mapping.Demo = False,

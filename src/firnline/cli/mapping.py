@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
@@ -16,7 +16,6 @@ if TYPE_CHECKING:
 
 Group = TypeVar("Group", bound="Options")
 
-_PLAIN = "For plain GeoTIFFs: "
 
 Scenes = Annotated[list[str] | None, typer.Argument(help="Products, folders or scene lists (CSV).")]
 Area = Annotated[
@@ -33,17 +32,6 @@ Out = Annotated[
 ]
 Seed = Annotated[int | None, typer.Option(min=0, help="Of the random numbers.")]
 Demo = Annotated[bool, typer.Option("--demo", help="Run on simulated data, and compare with its truth.")]
-Kind = Annotated[Literal["sar", "optical"] | None, typer.Option(help=_PLAIN + "radar or optical.")]
-Units = Annotated[
-    Literal["dn", "db", "power", "amplitude", "reflectance"] | None,
-    typer.Option(help=_PLAIN + "what the values are; dn is uncalibrated."),
-]
-Acquired = Annotated[
-    str | None, typer.Option(metavar="DATE", help=_PLAIN + "when it was taken, if its name does not say.")
-]
-Platform = Annotated[str | None, typer.Option(help=_PLAIN + "the satellite.")]
-Bands = Annotated[str | None, typer.Option(help=_PLAIN + "band names in order, such as hh,hv.")]
-Scale = Annotated[float | None, typer.Option(help=_PLAIN + "the factor from stored values to units.")]
 
 
 def out_folder(out: Path | None, command: str) -> Path:

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from firnline.cli import mapping, shell
+from firnline.cli import mapping, plain, shell
 from firnline.errors import InputError
 
 app = shell.new_app()
@@ -48,11 +48,11 @@ def photoclinometry(
     pixel_m: mapping.PixelM = None,
     seed: mapping.Seed = None,
     out: mapping.Out = None,
-    units: mapping.Units = None,
-    acquired: mapping.Acquired = None,
-    platform: mapping.Platform = None,
-    bands: mapping.Bands = None,
-    scale: mapping.Scale = None,
+    units: plain.Units = None,
+    acquired: plain.Acquired = None,
+    platform: plain.Platform = None,
+    bands: plain.Bands = None,
+    scale: plain.Scale = None,
     crs: shell.Crs = None,
     layer: shell.Layer = None,
     demo: mapping.Demo = False,

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from firnline.cli import mapping, shell
+from firnline.cli import mapping, plain, shell
 from firnline.errors import InputError
 
 app = shell.new_app()
@@ -38,12 +38,12 @@ def surfaces(
     pixel_m: mapping.PixelM = None,
     seed: mapping.Seed = None,
     out: mapping.Out = None,
-    kind: mapping.Kind = "sar",
-    units: mapping.Units = None,
-    acquired: mapping.Acquired = None,
-    platform: mapping.Platform = None,
-    bands: mapping.Bands = None,
-    scale: mapping.Scale = None,
+    kind: plain.Kind = "sar",
+    units: plain.Units = None,
+    acquired: plain.Acquired = None,
+    platform: plain.Platform = None,
+    bands: plain.Bands = None,
+    scale: plain.Scale = None,
     crs: shell.Crs = None,
     layer: shell.Layer = None,
     demo: mapping.Demo = False,
