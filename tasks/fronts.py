@@ -64,12 +64,13 @@ def _image(case: Case, strips: Strips) -> xr.Dataset:
 
 def candidates(case: Case, strips: Strips) -> list[Candidate]:
     """The scene's own candidates, likeliest first."""
-    info = case.scene.info
-    values = _image(case, strips)[main_band(info)].to_numpy()
+    info, layers = case.scene.info, _image(case, strips)
+    values = layers[main_band(info)].to_numpy()
+    cloud = layers["cloud"].to_numpy() if "cloud" in layers else None
     if not np.isfinite(values).any():
         raise NoResult("no data on the glacier")
     image = StripImage(
-        values, strips.frame.spacing_m, info.pixel_m, info.kind, info.units, case.glacier.width_m
+        values, strips.frame.spacing_m, info.pixel_m, info.kind, info.units, case.glacier.width_m, cloud
     )
     if case.parameters.front.method == "texture":
         return texture.detect(image, case.parameters.texture)

@@ -125,6 +125,4 @@ def _print_scores(cases: "pd.DataFrame", unused: int, as_json: bool) -> None:
     if unused:
         print(f"Not used: {shell.plural(unused, 'reference front')} with no selected centerline and scene.")
     if reviewed := int(cases.reviewed.sum()):
-        print(
-            f"A person has reviewed {shell.plural(reviewed, 'case')}, so this is not the method's score alone."
-        )
+        print(f"A person has reviewed {shell.plural(reviewed, 'case')}, which counts in these figures.")

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 app = shell.new_app()
 
-STEPS, TUNING_STEPS = 20_000, 1000
+STEPS, TUNING_STEPS = 14_000, 1000
 
 
 @app.command()

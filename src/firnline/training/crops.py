@@ -55,7 +55,7 @@ def _place(example: Example, shape: tuple[int, int], step: float, random: Genera
     if choice < 0.35 and len(example.front):
         point, heading = np.split(example.front[random.integers(len(example.front))], 2)
     else:
-        at = random.integers(len(route))
+        at = int(random.integers(len(route)))
         if choice < 0.85 and len(example.front):
             gaps = route[::4, None] - example.front[None, ::12, :2]
             at = 4 * (gaps**2).sum(axis=2).min(axis=1).argmin()
@@ -128,17 +128,22 @@ def _alter_surfaces(image: Floats, surface: NDArray[np.uint8], edge: Floats, ran
 
 def _cloud(image: Floats, surface: NDArray[np.uint8], edge: Floats, random: Generator) -> Floats:
     """Changes the labels too, where the cloud is opaque."""
-    if random.random() > 0.1 or np.isnan(image).all():
+    if random.random() > 0.16 or np.isnan(image).all():
         return image
-    cover = np.clip((noise(random, image.shape, 2.5) + random.normal(0, 0.8)) * random.uniform(0.5, 3), 0, 1)
-    top = (
-        np.nanmax(image)
-        * random.uniform(0.6, 1.2)
-        * (1 + noise(random, image.shape, 2) * random.uniform(0, 0.1))
-    )
+    depth = noise(random, image.shape, 2.5)
+    if random.random() < 0.5:  # a bank, whose edge crosses the fjord as a front does
+        rows, columns = np.ogrid[: image.shape[0], : image.shape[1]]
+        inward = rows + random.normal(0, 0.3) * columns - random.uniform(0.15, 0.85) * image.shape[0]
+        inward *= random.choice([-1, 1])
+        depth = depth * random.uniform(0, 0.8) + np.minimum(inward, random.uniform(15, 200) - inward) / 8
+    else:
+        depth = depth + random.normal(0, 0.8)
+    cover = np.clip(depth * random.uniform(0.5, 3.5), 0, 1)
+    billows = 1 + noise(random, image.shape, float(random.choice([2, 3]))) * random.uniform(0, 0.12)
+    top = np.nanmax(image) * random.uniform(0.5, 1.5) * billows
     shadow = 1 - np.roll(cover, random.integers(-12, 12, 2), (0, 1)) * random.uniform(0, 0.5)
     surface[cover > 0.8], edge[cover > 0.8] = UNKNOWN, np.nan
-    surface[cover > 0.97], edge[cover > 0.97] = OTHER, 0
+    surface[cover > 0.93], edge[cover > 0.93] = OTHER, 0
     return (image * shadow * (1 - cover) + top * cover).astype(np.float32)
 
 

@@ -66,7 +66,7 @@ def _batches(
         for _ in range(BATCH):
             real = random.random() >= SYNTHETIC_SHARE
             group = groups[random.choice(len(groups), p=weights / weights.sum())] if real else synthetic
-            crops.append(draw(group[random.integers(len(group))], shape, random))
+            crops.append(draw(group[int(random.integers(len(group)))], shape, random))
         yield [torch.from_numpy(np.stack(layer)) for layer in zip(*crops, strict=True)]
 
 

@@ -1,69 +1,85 @@
-"""What speaks for a line being the front, and how far off it may be."""
+"""What speaks for a line being the front, and how far off it may be.
+
+The weights are fitted by `benchmarks.fronts_calibration`, on sites that the network had not seen.
+"""
 
 import numpy as np
 
-from firnline.methods.arrays import Floats
+from firnline.methods.arrays import Floats, Mask
 from firnline.methods.fronts.channels import GLACIER, OTHER, SEA
 from firnline.methods.fronts.maps import CELL_M, Maps
 
 Evidence = dict[str, float]
 
+SCORE_WEIGHTS = (5.22, 0.63, 0.67, -0.67, -0.98, -0.97)
+SIGMA_WEIGHTS = (3.17, -1.9, 0.6, 0.98, 1.0)
+LEAST_SIGMA_M = 20.0
+# The edge of a bank of cloud passes for a weak front, so optical scenes must show a strong one.
+FAINT = {"sar": 0.2, "optical": 0.4}
 
-def measure(maps: Maps, line: Floats, first: bool) -> Evidence:
+
+def measure(maps: Maps, line: Floats) -> Evidence:
+    """Each is a mean over about ±450 m of the centerline, or over ±120 m for the line's centre."""
     columns, middle = np.arange(len(line)), maps.middle
-    broad, narrow, whole = (np.exp(-0.5 * (maps.across_m / sigma_m) ** 2) for sigma_m in (450, 120, 1500))
-    broad, narrow, whole = broad / broad.sum(), narrow / narrow.sum(), whole / whole.sum()
-    on = maps.band(line, -3, 3)
-    strength = maps.edge[on, columns].max(axis=0)
-    before, behind = maps.band(line, -18, -4), maps.band(line, 4, 18)
-    seaward = np.arange(len(maps.edge))[:, None] < line
-    sea, glacier = maps.surface[SEA] * maps.valid, maps.surface[GLACIER] * maps.valid
+    broad, narrow = (np.exp(-0.5 * (maps.across_m / sigma_m) ** 2) for sigma_m in (450, 120))
+    broad, narrow = broad / broad.sum(), narrow / narrow.sum()
+
+    def share(layer: Floats | Mask, first: int, last: int) -> Floats:
+        cells = maps.band(line, first, last), columns
+        return (layer[cells] * maps.valid[cells]).mean(axis=0)
+
+    strength = maps.edge[maps.band(line, -3, 3), columns].max(axis=0)
     near = maps.band(line, -10, 10)[:, middle]
-    profiles = maps.views[:, near, middle].astype(float) ** 2 + 1e-12
-    profile = profiles.sum(axis=0)
-    reach = np.abs(np.arange(len(maps.edge))[:, None] - line) < 100
-    evidence = dict(
-        edge=strength @ broad,
-        centre=strength @ narrow,
-        whole=strength @ whole,
-        least=(maps.views[:, on, columns].max(axis=1) @ broad).min(),
-        crest=(strength @ narrow)
-        / (maps.edge[maps.band(line, -14, 14), columns].max(axis=0) @ narrow + 1e-9),
-        behind=(sea * ~seaward).sum(axis=0) @ broad * CELL_M,
-        before=(glacier * seaward).sum(axis=0) @ broad * CELL_M,
-        behind3=(sea * ~seaward * reach).sum(axis=0) @ broad * CELL_M,
-        before3=(glacier * seaward * reach).sum(axis=0) @ broad * CELL_M,
-        sea=sea[before, columns].mean(axis=0) @ broad,
-        ice=glacier[behind, columns].mean(axis=0) @ broad,
-        other=maps.surface[OTHER][maps.band(line, -8, 8), columns].mean(axis=0) @ narrow,
-        scatter=(profiles @ near / profiles.sum(axis=1)).std() * CELL_M,
-        blur=np.sqrt(profile @ (near - line[middle]) ** 2 / profile.sum()) * CELL_M,
-        slope=np.ptp(line[max(0, middle - 3) : middle + 4]) / 6,
-        valid=maps.valid[maps.band(line, -8, 8), columns].mean(axis=0) @ narrow,
-        first=first,
-    )
+    profile = (maps.views[:, near, middle].astype(float) ** 2).sum(axis=0) + 1e-12
+    sea_m = maps.passed_m[SEA]
+    evidence = {
+        "edge": strength @ broad,
+        "centre_edge": strength @ narrow,
+        "sea_behind_m": (sea_m[-1] - sea_m[maps.band(line, 0, 0)[0], columns]) @ broad,
+        "blur_m": np.sqrt(profile @ (near - line[middle]) ** 2 / profile.sum()) * CELL_M,
+        "slope": np.ptp(line[max(0, middle - 3) : middle + 4]) / 6,
+        "ice_behind": share(maps.surface[GLACIER], 4, 18) @ broad,
+        "other": share(maps.surface[OTHER], -8, 8) @ narrow,
+        "valid": share(maps.valid, -8, 8) @ narrow,
+        "room_m": min(line[middle], len(maps.valid) - 1 - line[middle]) * CELL_M,
+    }
     return {name: round(float(value), 4) for name, value in evidence.items()}
 
 
+def score_terms(seen: Evidence) -> Floats:
+    edges = seen["edge"] + 0.01, seen["centre_edge"] + 0.01
+    return np.log([np.e, *edges, 1 + seen["sea_behind_m"] / 300, _blur(seen), 1 + seen["slope"]])
+
+
+def sigma_terms(seen: Evidence, pixel_m: float) -> Floats:
+    # Pixels finer than the network's cells are not known to help.
+    pixel = np.clip(pixel_m, 45, 90) / 60
+    return np.log([np.e, seen["centre_edge"] + 0.1, _blur(seen), 1 + seen["slope"], pixel])
+
+
+def _blur(seen: Evidence) -> float:
+    """Relative to the sharpest edge that the network draws."""
+    return max(1.0, seen["blur_m"] / 60)
+
+
 def score(seen: Evidence) -> float:
-    return float(
-        5.0
-        + 1.5 * np.log(seen["edge"] + 0.01)
-        + 2 * (seen["crest"] - 1)
-        - 0.8 * np.log1p(seen["behind"] / 300)
-        - 0.3 * np.log1p(seen["before"] / 300)
-        + 1.0 * seen["first"]
-    )
+    """The log odds that the line is the front, against no candidate being it."""
+    return float(score_terms(seen) @ SCORE_WEIGHTS)
 
 
 def uncertainty_m(seen: Evidence, pixel_m: float) -> float:
-    return float(np.sqrt(20**2 + (0.6 * pixel_m) ** 2 + seen["scatter"] ** 2 + (0.4 * seen["blur"]) ** 2))
+    """Half of the distance within which such a line lies from the front in 95% of cases."""
+    return max(float(np.exp(sigma_terms(seen, pixel_m) @ SIGMA_WEIGHTS)), LEAST_SIGMA_M, pixel_m / 2)
 
 
-def flags(seen: Evidence) -> tuple[str, ...]:
+def flags(seen: Evidence, kind: str) -> tuple[str, ...]:
+    """Signs that the scene does not show this front, which no agreement with other scenes outweighs."""
+    # Masks call snow cloud, so a plain front counts for more than the mask.
+    masked = seen.get("cloud_mask", 0) > 0.5 and seen["edge"] < 0.55
     reasons = {
-        "faint_front": seen["edge"] < 0.06,
+        "faint_front": seen["edge"] < FAINT[kind],
         "data_gap": seen["valid"] < 0.5,
-        "obscured": seen["other"] > 0.5,
+        "obscured": seen["other"] > 0.12 or seen["ice_behind"] < 0.5 or masked,
+        "near_end_of_centerline": seen["room_m"] < 120,
     }
     return tuple(name for name, holds in reasons.items() if holds)

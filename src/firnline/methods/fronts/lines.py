@@ -10,63 +10,71 @@ from firnline.methods.fronts.channels import GLACIER, SEA
 from firnline.methods.fronts.maps import CELL_M, Maps
 from firnline.methods.fronts.paths import Paths
 
-T = dict(
-    region=0.003,
-    power=0.5,
-    keep=0.3,
-    toll=0.2,
-    relief=0.9,
-    wall=0.1,
-    rel=0.25,
-    focus=750,
-    thin=2,
-    smooth=0.8,
-    sharp=3,
-)
-APART_CELLS = 6
-REACH_CELLS = 4
+# A line is judged mostly within about this distance of the centerline.
+FOCUS_M = 750.0
+# What a line earns in a column, beside the edge's 0 to 1, for each metre of sea before it.
+PARTING_PER_M = 0.002 / CELL_M
+# What it pays for each cell that it runs along the strip where there is no edge.
+TOLL = 0.25
+APART_CELLS, CREST_CELLS = 6, 4
+# A line that runs this far along the strip within WALL_CELLS columns is following a wall.
+WALL_M, WALL_CELLS = 600.0, 6
 
 
 def trace(maps: Maps, count: int) -> Iterator[Floats]:
-    """Lines as a fractional row in every column. Each is the best that keeps off those before it."""
+    """Up to `count` lines, as a fractional row in every column. Each keeps off those before it."""
     edge, middle = maps.edge, maps.middle
-    columns = np.arange(edge.shape[1])
-    focus = np.exp(-0.5 * (maps.across_m / T["focus"]) ** 2) + 0.05
-    parting = T["region"] * np.cumsum((maps.surface[SEA] - maps.surface[GLACIER]) * maps.valid, axis=0)
-    # The root lets faint edges count. Only crests do, or the flank of one line would be the next.
-    crest = edge / (maximum_filter1d(edge, 4 * REACH_CELLS + 1, axis=0) + 1e-9)
-    strength = edge ** T["power"] * crest ** T["thin"]
-    toll = T["toll"] * (1 - T["relief"] * edge ** T["power"]) * focus
-    free = np.ones(len(edge), bool)
-    for _ in range(count):
+    rows, columns = np.arange(edge.shape[0]), np.arange(edge.shape[1])
+    focus = np.exp(-0.5 * (maps.across_m / FOCUS_M) ** 2) + 0.05
+    parting = PARTING_PER_M * (maps.passed_m[SEA] - maps.passed_m[GLACIER])
+    # The root lets faint edges count. Crests count most, or the flank of one line would be the next.
+    root = edge**0.33
+    strength = root * edge / (maximum_filter1d(edge, 4 * CREST_CELLS + 1, axis=0) + 1e-9)
+    toll = TOLL * (1 - 0.9 * root) * focus
+    free, crossings = np.ones(len(rows), bool), list[float]()
+    for rank in range(count):
         if not free.any():
             return
         paths = Paths((strength + parting) * focus, toll)
-        rows = paths.through(int(np.where(free, paths.totals + 3 * strength[:, middle], -np.inf).argmax()))
-        free[max(0, rows[middle] - APART_CELLS) : rows[middle] + APART_CELLS + 1] = False
-        strength[maps.band(rows, -APART_CELLS, APART_CELLS), columns] *= T["keep"]
-        yield _refine(maps, rows)
+        path = paths.through(int(np.where(free, paths.totals + 3 * strength[:, middle], -np.inf).argmax()))
+        # Later lines keep farther apart, so that the series is offered other places too.
+        free &= np.abs(rows - path[middle]) > APART_CELLS * (1 + rank)
+        strength[maps.band(path, -APART_CELLS, APART_CELLS), columns] *= 0.3
+        line = _refine(maps, path)
+        if all(abs(line[middle] - crossing) >= APART_CELLS - 1 for crossing in crossings):
+            crossings.append(line[middle])
+            yield line
 
 
-def _refine(maps: Maps, rows: Ints) -> Floats:
+def _refine(maps: Maps, path: Ints) -> Floats:
     """The centre of the edge's crest near each row."""
-    line = rows.astype(float)
+    line = path.astype(float)
     for _ in range(2):
-        near = maps.band(line, -REACH_CELLS, REACH_CELLS)
-        weight = maps.edge[near, np.arange(len(rows))].astype(float) ** T["sharp"] + 1e-12
+        near = maps.band(line, -CREST_CELLS, CREST_CELLS)
+        weight = maps.edge[near, np.arange(len(line))].astype(float) ** 3 + 1e-12
         line = (near * weight).sum(axis=0) / weight.sum(axis=0)
-    return gaussian_filter1d(line, T["smooth"], mode="nearest")
+    return gaussian_filter1d(line, 0.8, mode="nearest")
 
 
 def between_walls(maps: Maps, line: Floats, width_m: float | None) -> slice:
-    """The columns over which the line is a front: out to where the edge fades for good."""
-    middle = maps.middle
+    """The columns in which the line is a front: out to where its edge fades for good, where it turns to
+    follow a wall of snow or ice, or where the glacier's width ends."""
     strength = maps.edge[maps.band(line, -2, 2), np.arange(len(line))].max(axis=0)
     usual = np.quantile(strength[np.abs(maps.across_m) <= 600], 0.75)
-    support = strength - min(T["wall"], T["rel"] * usual)
-    # The line may end short of a stated width, which is often that of the fjord elsewhere.
-    reach = int(np.ceil(width_m / 2 / CELL_M)) + 1 if width_m else middle + 1
-    left, right = (
-        max(2, int(np.cumsum(side[:reach]).argmax())) for side in (support[middle::-1], support[middle:])
-    )
-    return slice(max(0, middle - left), middle + right + 1)
+    support = strength - min(0.1, 0.25 * usual)
+    reaches = []
+    for side in (slice(maps.middle, None, -1), slice(maps.middle, None)):
+        half = int(np.ceil(width_m / 2 / CELL_M)) if width_m else len(line)
+        # In the middle half of a known width, such a run is a step in the front.
+        inner = min(half // 2, maps.middle) if width_m else 0
+        limit = min(half, inner + _wall(line[side][inner:]))
+        reaches.append(max(2, int(np.cumsum(support[side][: limit + 1]).argmax())))
+    return slice(max(0, maps.middle - reaches[0]), maps.middle + reaches[1] + 1)
+
+
+def _wall(outward: Floats) -> int:
+    """The column, counted from the centerline, at which a run along the strip begins."""
+    runs = np.flatnonzero(np.abs(outward[WALL_CELLS:] - outward[:-WALL_CELLS]) * CELL_M > WALL_M)
+    if not len(runs):
+        return len(outward)
+    return int(runs[0] + (np.abs(np.diff(outward[runs[0] :])) > 2).argmax())

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter
 
 from firnline.methods.arrays import Floats, Ints, Mask
-from firnline.methods.fronts.channels import EDGE, SEA, STRIDE, brightness, channels
+from firnline.methods.fronts.channels import EDGE, GLACIER, SEA, STRIDE, brightness, channels
 from firnline.methods.fronts.records import StripImage
 
 # Channels (1, 3, rows, columns) to logits (1, 4, rows, columns).
@@ -23,7 +23,7 @@ ALWAYS_M = 25_000.0
 
 @dataclass(frozen=True)
 class Maps:
-    """The network's opinion on cells of CELL_M. Row 0 is the seaward end; the middle column is the centerline."""
+    """The network's opinion on cells of CELL_M, laid out as the strip is."""
 
     surface: Floats
     """Probabilities of sea, glacier and other: (3, rows, columns)."""
@@ -34,6 +34,11 @@ class Maps:
     @cached_property
     def edge(self) -> Floats:
         return self.views.mean(axis=0)
+
+    @cached_property
+    def passed_m(self) -> Floats:
+        """Metres of sea, and of glacier, from the seaward end to each cell: (2, rows, columns)."""
+        return np.cumsum(self.surface[[SEA, GLACIER]] * self.valid, axis=1) * CELL_M
 
     @property
     def middle(self) -> int:
@@ -62,7 +67,7 @@ def predict(strip: StripImage, network: Network) -> Maps:
             image = image[: int(end_m / strip.spacing_m) + 1]
             valid = valid[: int(end_m / CELL_M) + 1]
         views.append(_resample(seen, spacing_m, CELL_M, valid.shape))
-    return Maps(sum(view[:EDGE] for view in views) / len(views), np.stack([v[EDGE] for v in views]), valid)
+    return Maps(np.mean([view[:EDGE] for view in views], axis=0), np.stack([v[EDGE] for v in views]), valid)
 
 
 def _view(image: Floats, mirrored: bool, network: Network) -> Floats:

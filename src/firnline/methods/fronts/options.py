@@ -10,7 +10,7 @@ class LearnedOptions(Options):
 
     model: str | None = None
     """Path or URL of an ONNX model from `firnline train`. Unset: the model in the package."""
-    candidates: int = Field(4, ge=1, le=10)
+    candidates: int = Field(5, ge=1, le=10)
     """How many possible fronts a scene offers to the time series."""
 
 

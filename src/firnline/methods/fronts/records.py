@@ -20,6 +20,8 @@ class StripImage:
     units: Literal["dn", "db", "reflectance"]
     width_m: float | None = None
     """Of the glacier, if known."""
+    cloud: Floats | None = None
+    """The product's own cloud mask, from 0 to 1, shaped as `values`."""
 
 
 @dataclass(frozen=True)

@@ -15,16 +15,25 @@ from firnline.methods.arrays import Floats
 from firnline.methods.fronts.options import SeriesOptions
 from firnline.methods.fronts.records import Anchor, Choice, Observation
 
-VERSION = 1
-P = dict(beta=0.7, temper=0.3, calve=0.04, lost=2000.0, near=300.0, ex=1.0, floor=1e-4, days=15.0, lead=0.3)
-MAX_CELLS = 600
-LEAST_CELL_M = 40.0
+VERSION = 2
+
+# Lines within SAME_M are one front. Within CLOSE_M a scene knows better than its neighbours which is right.
+SAME_M, CLOSE_M = 300.0, 500.0
+# The model of motion is rough, so what it says is raised to this power.
+TRUST = 0.6
+# How widely a front may lie when it is none of a scene's candidates.
+LOST_M = 1500.0
+# Scenes within these days share their mélange and their mistakes, and so this part of their evidence.
+CROWD_DAYS, SHARED = 15.0, 0.3
 # Metres that a front drifts in a day. The series' own likelihood picks one.
 DRIFTS_M = (3.0, 10.0, 30.0)
+# Mean lengths of a calving event and of a collapse.
 RETREATS_M = (1000.0, 6000.0)
+# The chance of a move that no rule allows, so that one bad scene cannot hold the series.
+ANYWHERE = 1e-4
 ANCHOR_SIGMA_M = 40.0
-PAIR_DAYS = 12.0
-LEAST_PAIRS = 8
+MAX_CELLS, LEAST_CELL_M = 600, 40.0
+PAIR_DAYS, LEAST_PAIRS = 12.0, 8
 
 
 def reconcile(
@@ -33,33 +42,32 @@ def reconcile(
     """One choice for each observation, in their order, on which the outcome does not depend."""
     if not observations:
         return []
-    order = sorted(
-        range(len(observations)), key=lambda i: (observations[i].acquired, observations[i].scene_id)
-    )
+    order = [i for *_, i in sorted((o.acquired, o.scene_id, i) for i, o in enumerate(observations))]
     scenes = [observations[i] for i in order]
     anchors = sorted(anchors, key=lambda anchor: (anchor.acquired, anchor.position_m))
     table = np.tile([0.0, 1.0, -np.inf], (len(scenes), max(len(scene.options) for scene in scenes), 1))
     for row, scene in zip(table, scenes, strict=True):
         row[: len(scene.options)] = [(o.position_m, o.uncertainty_m, o.score) for o in scene.options]
     positions, sigmas, scores = table.transpose(2, 0, 1)
-    days = np.array([each.acquired.timestamp() / 86400 for each in (*scenes, *anchors)])
+    times = [scene.acquired for scene in scenes] + [anchor.acquired for anchor in anchors]
+    days = np.array([time.timestamp() / 86400 for time in times])
 
     # A score is the log odds of its candidate against "none of them".
     alone = np.exp(scores) / (1 + np.exp(scores).sum(axis=1, keepdims=True))
     support = _support(days, positions, sigmas, alone, [anchor.position_m for anchor in anchors], options)
-    odds = np.exp(scores) * support ** P["beta"]
+    odds = np.exp(scores) * support**TRUST
     chances = odds / (1 + odds.sum(axis=1, keepdims=True))
-    picks = odds.argmax(axis=1)
     each = np.arange(len(scenes))
+    close = np.abs(positions - positions[each, odds.argmax(axis=1), None]) <= CLOSE_M
+    picks = np.where(close, scores, -np.inf).argmax(axis=1)
     chosen = positions[each, picks]
     gaps = np.abs(positions - chosen[:, None])
-    near = gaps <= P["near"]
+    near = gaps <= SAME_M
     confidence = (chances * near).sum(axis=1)
     spread = np.sqrt((chances * near * gaps**2).sum(axis=1) / np.maximum(confidence, 1e-12))
     sure = confidence >= options.min_confidence
-    uncertainty = np.sqrt(
-        sigmas[each, picks] ** 2 + spread**2 + _geometry_offsets(scenes, days, chosen, sure) ** 2
-    )
+    offsets = _geometry_offsets(scenes, days, chosen, sure)
+    uncertainty = np.sqrt(sigmas[each, picks] ** 2 + spread**2 + offsets**2)
 
     choices = {}
     for i, scene in enumerate(scenes):
@@ -93,50 +101,47 @@ def _support(
     grid = np.arange(low, high, cell_m)
 
     def bump(at: Floats, sigma: Floats) -> Floats:
-        shape = np.exp(
-            -0.5 * np.minimum(((grid - at[:, None]) / np.maximum(sigma, cell_m)[:, None]) ** 2, 100)
-        )
+        away = (grid - at[:, None]) / np.maximum(sigma, cell_m)[:, None]
+        shape = np.exp(-0.5 * np.minimum(away**2, 100))
         return shape / shape.sum(axis=1, keepdims=True)
 
-    bumps = [bump(positions[:, k], sigmas[:, k]) for k in range(positions.shape[1])]
-    lost = np.maximum(1 - chances.sum(axis=1), 0.01) * cell_m / P["lost"] / 3
+    # A vague candidate, if it is right at all, is as near the front as any.
+    bumps = [bump(positions[:, k], np.minimum(sigmas[:, k], SAME_M / 3)) for k in range(positions.shape[1])]
+    # Against one clear candidate, "somewhere else" is spread over about three times LOST_M.
+    lost = np.maximum(1 - chances.sum(axis=1), 0.01) * cell_m / LOST_M / 3
     seen = lost[:, None] + sum(chances[:, k, None] * each for k, each in enumerate(bumps))
-    # Scenes of the same weeks share their mélange and their mistakes, so they count for less.
-    crowd = np.searchsorted(days[:count], days[:count] + P["days"]) - np.searchsorted(
-        days[:count], days[:count] - P["days"]
-    )
-    seen **= P["ex"] / (1 + P["temper"] * (crowd[:, None] - 1))
+    first, last = np.searchsorted(days[:count], days[:count] + np.array([[-CROWD_DAYS], [CROWD_DAYS]]))
+    seen **= 1 / (1 + SHARED * (last - first - 1)[:, None])
     given = bump(np.array(anchors_m), np.full(len(anchors_m), ANCHOR_SIGMA_M)) + 1e-9
     order = np.argsort(days, kind="stable")
     evidence = np.concatenate([seen, given])[order]
     models = [_moves(np.diff(days[order]), drift_m, cell_m, options) for drift_m in DRIFTS_M]
-    runs = [_predict(evidence, shares, decays, P["floor"]) for shares, decays in models]
+    runs = [_predict(evidence, shares, decays) for shares, decays in models]
     best = int(np.argmax([likelihood for _, likelihood in runs]))
     shares, decays = models[best]
     # Backwards in time a retreat is an advance: the same moves, on the mirrored grid.
-    later = _predict(
-        *(np.ascontiguousarray(a) for a in (evidence[::-1, ::-1], shares[::-1], decays[::-1])), P["floor"]
-    )[0]
+    later, _ = _predict(evidence[::-1, ::-1].copy(), shares[::-1].copy(), decays[::-1].copy())
     belief = (runs[best][0] * later[::-1, ::-1])[np.argsort(order)][:count]
     belief /= belief.sum(axis=1, keepdims=True)
-    return np.column_stack([(belief * each).sum(axis=1) for each in bumps]) * P["lost"] / cell_m
+    return np.column_stack([(belief * each).sum(axis=1) for each in bumps]) * LOST_M / cell_m
 
 
 def _moves(gaps_days: Floats, drift_m: float, cell_m: float, options: SeriesOptions) -> tuple[Floats, Floats]:
     """Shares and decays per cell of five exponential moves: three retreats, then two advances."""
     drift = 25 + drift_m * gaps_days**0.6
     fastest = 25 + options.max_advance_m_per_day * gaps_days / 2
-    event = P["calve"] + 0.2 * (1 - np.exp(-gaps_days / 100))
+    event = 0.04 + 0.2 * (1 - np.exp(-gaps_days / 100))
+    lengths: list[Floats | float]
     lengths = [drift, *RETREATS_M, np.minimum(drift, fastest), np.minimum(fastest, RETREATS_M[0])]
     shares = [(1 - 1.5 * event) / 2, 0.8 * event, 0.2 * event, (1 - 1.5 * event) / 2, 0.5 * event]
     return np.column_stack(shares), np.exp(-cell_m / np.column_stack(np.broadcast_arrays(*lengths)))
 
 
 @numba.njit(cache=True, nogil=True)
-def _predict(evidence: Floats, shares: Floats, decays: Floats, floor: float) -> tuple[Floats, float]:
+def _predict(evidence: Floats, shares: Floats, decays: Floats) -> tuple[Floats, float]:
     """Each step's belief from the steps before it, and the log likelihood of them all."""
     steps, cells = evidence.shape
-    beliefs = np.full((steps, cells), floor / cells)
+    beliefs = np.full((steps, cells), ANYWHERE / cells)
     beliefs[0] = 1 / cells
     likelihood = 0.0
     for step in range(steps):
