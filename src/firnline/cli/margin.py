@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from firnline.cli import mapping, margin_report, shell
+from firnline.cli import mapping, margin_report, plain, shell
 from firnline.errors import InputError
 
 app = shell.new_app()
