@@ -4,6 +4,7 @@ import json
 import re
 from importlib import import_module
 from pathlib import Path
+from typing import Literal, get_args, get_origin
 
 import typer
 from pydantic import BaseModel
@@ -41,7 +42,7 @@ def commands():
 def parameter_row(parameter):
     is_option = parameter.param_type_name == "option"
     name = " / ".join(parameter.opts + parameter.secondary_opts) if is_option else parameter.name.upper()
-    choices = getattr(parameter.type, "choices", ())
+    choices = get_args(kind) if get_origin(kind := parameter.type_descriptor.annotation) is Literal else ()
     meaning = cell(parameter.help) + (f" One of: {', '.join(map(str, choices))}." if choices else "")
     unset = parameter.default is None or parameter.default is False
     default = "required" if parameter.required else "" if unset else f"`{parameter.default}`"
