@@ -68,7 +68,7 @@ def find_scenes(database: Database, request: Request, glaciers: Sequence[Glacier
     )
     entries: dict[tuple[str, str | None], Entry] = {}
     for ref in [*request.scenes, *discover(request.sources, search)]:
-        only = (ref.glacier_id,) if ref.glacier_id else ()
+        only: tuple[str, ...] = (ref.glacier_id,) if ref.glacier_id else ()
         if earlier := entries.get((ref.uri, ref.scene_id)):  # listed once for each of several glaciers
             only = tuple(sorted({*only, *earlier.glacier_ids})) if only and earlier.glacier_ids else ()
         entries[ref.uri, ref.scene_id] = Entry(ref, only)
@@ -119,7 +119,8 @@ class _Look:
     def note(self, finished: Finished[Any]) -> None:
         ref = self.entry.ref
         if finished.error is None:
-            self.found = SceneRecord(ref, *finished.value, self.entry.glacier_ids, self.on_disk)
+            info, checksum = finished.value
+            self.found = SceneRecord(ref, info, checksum, self.entry.glacier_ids, self.on_disk)
             return
         self.found = Unreadable(provisional_id(ref), finished.cause(ref.uri))
         if not isinstance(finished.error, InputError):

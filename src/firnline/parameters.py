@@ -30,7 +30,7 @@ Product = Literal["front", "zones", "cover"]
 
 
 class StripOptions(Options):
-    spacing_m: float = Field(30, ge=5, le=200)
+    spacing_m: float = Field(default=30, ge=5, le=200)
     """Between the points of a strip, along and across."""
 
 
@@ -87,7 +87,7 @@ def load_parameters(path: Path | None, method: FrontMethod | None = None) -> Par
         raise InputError(f"{path}: {section}{_explain(error)}") from None
     forced = {"front": {"method": method}} if method else {}
     glaciers = {name: _merge(own, forced) for name, own in parameters.glaciers.items()}
-    return Parameters(**_merge(values, forced) | {"glaciers": glaciers})
+    return Parameters.model_validate(_merge(values, forced) | {"glaciers": glaciers})
 
 
 def _resolve_files(values: dict[str, Any], folder: Path) -> None:

@@ -17,8 +17,8 @@ class Settings(BaseSettings):
     database_url: SecretStr | None = None
     cache_url: str | None = None
     dask_address: str | None = None
-    workers: int | None = Field(None, ge=1, le=1024)
-    scene_timeout_s: float = Field(1800, gt=0)
+    workers: int | None = Field(default=None, ge=1, le=1024)
+    scene_timeout_s: float = Field(default=1800, gt=0)
     web_token: SecretStr | None = None
     config: Path | None = None
 

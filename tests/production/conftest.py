@@ -70,7 +70,8 @@ class Site:
         while not (value := condition()):
             assert time.monotonic() < deadline, "gave up waiting"
             if self.started and all(process.poll() is not None for process in self.started):
-                assert (value := condition()), self.started[-1].stdout.read()
+                value = condition()
+                assert value, self.started[-1].stdout.read()
                 break
             time.sleep(0.3)
         return value

@@ -1,5 +1,7 @@
 """`firnline status`."""
 
+from typing import Any
+
 from firnline.cli.shell import AsJson, new_app, open_database, plural, print_json, printable
 
 app = new_app()
@@ -14,7 +16,7 @@ def status(as_json: AsJson = False) -> None:
     from firnline.summary import Summary, failure_line
 
     with open_database() as database, database.read() as session:
-        state = {"database": database.name} | runs.status(session)
+        state: dict[str, Any] = {"database": database.name} | runs.status(session)
     if as_json:
         print_json(state)
         return

@@ -78,7 +78,7 @@ class Analysis:
 
 def stored_analyses(session: Session, keys: Collection[str]) -> dict[str, AnalysisRow]:
     """Those of the keys that were analysed before, current or not."""
-    found, keys = {}, list(keys)
+    found, keys = dict[str, AnalysisRow](), list(keys)
     for start in range(0, len(keys), 5000):
         query = select(AnalysisRow).where(AnalysisRow.key.in_(keys[start : start + 5000]))
         found |= {row.key: row for row in session.scalars(query)}

@@ -44,7 +44,7 @@ def stored_ref(ref: SceneRef) -> dict[str, Any]:
     }
 
 
-def file_stamp(row: SceneRow | Row[Any]) -> str:
+def file_stamp(row: SceneRow | Row[str, str | None]) -> str:
     """The state of a scene's files when it was registered."""
     return str(row.stamp).rpartition(" ")[0]
 

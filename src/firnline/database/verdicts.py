@@ -117,7 +117,7 @@ def _decided(
             confidence=float(decision.action != "reject"),
             decision_id=decision.id,
         )
-        if kind == FRONT and decision.action != "reject" and position_m is not None:
+        if kind == FRONT and decision.action != "reject" and position_m is not None and analysis.acquired:
             anchors.append(Anchor(analysis.acquired, position_m))
     return verdicts, anchors
 
@@ -129,7 +129,9 @@ def _known_fronts(session: Session, glacier_id: str, frame: StripFrame | None) -
         .where(AnalysisRow.glacier_id == glacier_id, AnalysisRow.product == KNOWN_FRONT, AnalysisRow.current)
     )
     placed = [(acquired, frame.position_of(line)) for acquired, line in session.execute(query) if frame]
-    return [Anchor(acquired, position_m) for acquired, position_m in placed if position_m is not None]
+    return [
+        Anchor(acquired, position_m) for acquired, position_m in placed if acquired and position_m is not None
+    ]
 
 
 def _current_results(session: Session, glacier_id: str) -> list[Row[Any]]:

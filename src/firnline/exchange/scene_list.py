@@ -46,7 +46,7 @@ def read_scene_list(path: str | Path, defaults: dict[str, Any] | None = None) ->
         uri = cells.pop("path").replace("\\", "/")
         uri = uri if is_remote(uri) else absolute(posixpath.join(folder, uri.removeprefix("file://")))
         try:
-            refs.append(SceneRef(uri=uri, **(defaults or {}) | cells))
+            refs.append(SceneRef.model_validate((defaults or {}) | cells | {"uri": uri}))
         except ValidationError as error:
             first = error.errors()[0]
             raise table.error(row, f"{first['loc'][0]} is {first['input']!r}. {first['msg']}") from None

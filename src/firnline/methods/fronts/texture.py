@@ -38,10 +38,10 @@ def detect(image: StripImage, options: TextureOptions) -> list[Candidate]:
     candidates = []
     for row in peaks[np.argsort(-variance[peaks], kind="stable")]:
         position_m = float(row * step)
-        evidence, flags = {}, ("isodata_disagrees",)
+        evidence, agrees = {}, False
         if (edge := _isodata_edge(values, row, step, options)) is not None:
             evidence["isodata_offset_m"] = offset_m = edge * step - position_m
-            flags = flags if abs(offset_m) >= options.disagreement_pixels * max(image.pixel_m, step) else ()
+            agrees = abs(offset_m) < options.disagreement_pixels * max(image.pixel_m, step)
         candidates.append(
             Candidate(
                 position_m=position_m,
@@ -50,7 +50,7 @@ def detect(image: StripImage, options: TextureOptions) -> list[Candidate]:
                 # The edge lies somewhere in the window. Whether it is the front at all is not in this.
                 uncertainty_m=float(np.hypot(window * step / np.sqrt(12), image.pixel_m / 2)),
                 score=float(variance[row]),
-                flags=flags,
+                flags=() if agrees else ("isodata_disagrees",),
                 evidence=evidence,
             )
         )
