@@ -6,7 +6,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 
 from firnline.methods.arrays import Floats, Ints
-from firnline.methods.fronts.channels import GLACIER, SEA
+from firnline.methods.fronts.channels import GLACIER, OTHER, SEA
 from firnline.methods.fronts.maps import CELL_M, Maps
 from firnline.methods.fronts.paths import Paths
 
@@ -62,6 +62,8 @@ def between_walls(maps: Maps, line: Floats, width_m: float | None) -> slice:
     strength = maps.edge[maps.band(line, -2, 2), np.arange(len(line))].max(axis=0)
     usual = np.quantile(strength[np.abs(maps.across_m) <= 600], 0.75)
     support = strength - min(0.1, 0.25 * usual)
+    if not width_m:  # nothing else keeps the line from straying onto rock
+        support -= 0.5 * maps.surface[OTHER][maps.band(line, 0, 0)[0], np.arange(len(line))]
     reaches = []
     for side in (slice(maps.middle, None, -1), slice(maps.middle, None)):
         half = int(np.ceil(width_m / 2 / CELL_M)) if width_m else len(line)
