@@ -67,7 +67,8 @@ def plot(work: Path, glacier_id: str) -> None:
         axes.errorbar(
             part.acquired, part.position_m / 1000, part.uncertainty_m / 500, label=f"{status}, ±2σ", **style
         )
-    axes.invert_yaxis()
+    shown = cases[["position_m", "reference_m"]] / 1000
+    axes.set_ylim(shown.max(axis=None) + 1, shown.min(axis=None) - 1)
     axes.set(
         ylabel="km from the centerline's seaward end", title=f"{glacier_id}, by a model that never saw it"
     )

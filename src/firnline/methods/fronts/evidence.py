@@ -1,6 +1,6 @@
 """What speaks for a line being the front, and how far off it may be.
 
-The weights are fitted by `benchmarks.fronts_calibration`, on sites that the network had not seen.
+The weights were fitted on sites that the network had not seen: see `benchmarks.fronts_calibration`.
 """
 
 import numpy as np
