@@ -87,7 +87,9 @@ def test_the_demo_keeps_away_from_the_users_database(firnline, orchestrated, mon
     monkeypatch.setenv("FIRNLINE_DATABASE_URL", f"postgresql://me@127.0.0.1:{free_port()}/ice")
     out = firnline("demo").out
     assert "18 done, 0 cached, 0 skipped, 1 failed" in out and "simulated" in out
-    _, _, found, _, _, true, _ = next(line for line in out.splitlines() if line.startswith("petrel")).split()
-    assert float(found) == pytest.approx(float(true), abs=60) and float(true) < -1000
+    _, _, found, _, sigma, true, _ = next(
+        line for line in out.splitlines() if line.startswith("petrel")
+    ).split()
+    assert float(found) == pytest.approx(float(true), abs=2 * float(sigma)) and float(true) < -1000
     assert Path("firnline-demo/fronts.png").stat().st_size > 50_000
     assert "holds other files" in firnline("demo", "--out", ".", code=2).err

@@ -133,6 +133,7 @@ def stack(postgis, s3, tmp_path_factory):
     folder = tmp_path_factory.mktemp("stack")
     shared = s3.environment | PLUGIN | {"FIRNLINE_HOME": str(folder / "home")}
     shared |= {"FIRNLINE_DATABASE_URL": postgis.database("pool"), "FIRNLINE_CACHE_URL": s3.bucket("pool")}
+    shared["DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES"] = "1"  # each death costs a worker's start-up
     with orchestrators(folder, postgis, shared, uuid.uuid4().hex, workers=2) as environment:
         yield environment
 
