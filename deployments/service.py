@@ -2,10 +2,15 @@
 
 import logging
 import threading
+import time
 from collections.abc import Callable
+from uuid import UUID
 
 from httpx import HTTPError
 from prefect import get_client, serve
+from prefect.client.orchestration import SyncPrefectClient
+from prefect.client.schemas.filters import DeploymentFilter
+from prefect.client.schemas.sorting import FlowRunSort
 from prefect.deployments.runner import RunnerDeployment
 from prefect.events import Event
 from prefect.exceptions import ObjectNotFound
@@ -21,22 +26,43 @@ from firnline.storage import redact
 
 logger = logging.getLogger(__name__)
 
+SENDINGS, TRIGGER_S = 3, 15
+
 
 def announce(request: Request) -> None:
-    """Emits the event that starts a run, and raises unless the server has taken it."""
-    event = Event.model_validate(
-        {
-            "event": ARRIVAL_EVENT,
-            "resource": {"prefect.resource.id": "firnline.watcher", "prefect.resource.name": request.title},
-            "payload": {"request": request.model_dump(mode="json", exclude_defaults=True)},
-        }
-    )
+    """Emits the event that starts a run, and raises unless a run follows.
+
+    Prefect drops an event that comes in the seconds before a new trigger is loaded, so it is sent again.
+    """
+    described = {
+        "event": ARRIVAL_EVENT,
+        "resource": {"prefect.resource.id": "firnline.watcher", "prefect.resource.name": request.title},
+        "payload": {"request": request.model_dump(mode="json", exclude_defaults=True)},
+    }
     try:
         with get_client(sync_client=True) as client:
-            client.request("POST", "/events", json=[event.model_dump(mode="json")]).raise_for_status()
+            before = _latest_arrival_run(client)
+            for _ in range(SENDINGS):
+                event = Event.model_validate(described).model_dump(mode="json")
+                client.request("POST", "/events", json=[event]).raise_for_status()
+                deadline = time.monotonic() + TRIGGER_S
+                while time.monotonic() < deadline:
+                    time.sleep(0.5)
+                    if _latest_arrival_run(client) != before:
+                        print(f"Arrived: {request.title}", flush=True)
+                        return
     except HTTPError as error:
         raise ServiceError(f"the Prefect server did not take the event: {redact(str(error))}") from error
-    print(f"Arrived: {request.title}", flush=True)
+    raise ServiceError("the event started no run; is the automation 'scenes arrived' switched on?")
+
+
+def _latest_arrival_run(client: SyncPrefectClient) -> list[UUID]:
+    runs = client.read_flow_runs(
+        deployment_filter=DeploymentFilter.model_validate({"name": {"any_": [ARRIVALS]}}),
+        sort=FlowRunSort.EXPECTED_START_TIME_DESC,
+        limit=1,
+    )
+    return [run.id for run in runs]
 
 
 def require_deployment() -> None:

@@ -31,7 +31,7 @@ def test_a_work_pool_runs_arrivals_once_however_often_announced(make_site, stack
     assert first["name"] == f"{site.scenes[0].stem}.tif and 3 more"
     assert site.results() == undisturbed
 
-    (event,) = site.prefect("events/filter", {"filter": {"event": {"name": ["firnline.scenes.arrived"]}}})[
+    event, *_ = site.prefect("events/filter", {"filter": {"event": {"name": ["firnline.scenes.arrived"]}}})[
         "events"
     ]
 
