@@ -67,7 +67,7 @@ def find_scenes(database: Database, request: Request, glaciers: Sequence[Glacier
         areas, request.start, request.end, request.collections, request.max_cloud, request.declared
     )
     entries: dict[tuple[str, str | None], Entry] = {}
-    for ref in [*request.scenes, *discover(request.sources, search)]:
+    for ref in filter(request.wants, [*request.scenes, *discover(request.sources, search)]):
         only: tuple[str, ...] = (ref.glacier_id,) if ref.glacier_id else ()
         if earlier := entries.get((ref.uri, ref.scene_id)):  # listed once for each of several glaciers
             only = tuple(sorted({*only, *earlier.glacier_ids})) if only and earlier.glacier_ids else ()

@@ -45,9 +45,11 @@ class Request(BaseModel):
     def _without_secrets(self, sources: list[str]) -> list[str]:
         return [redact(source) for source in sources]  # Prefect keeps a run's parameters for all to see
 
-    def wants(self, info: SceneInfo) -> bool:
+    def wants(self, scene: SceneInfo | SceneRef) -> bool:
+        """What a scene has not said yet does not count against it."""
+        when, platforms = scene.acquired, tuple(map(str.lower, self.platforms))
         return (
-            (self.start is None or info.acquired >= self.start)
-            and (self.end is None or info.acquired < self.end)
-            and (not self.platforms or info.platform.startswith(tuple(map(str.lower, self.platforms))))
+            (self.start is None or when is None or when >= self.start)
+            and (self.end is None or when is None or when < self.end)
+            and (not platforms or not scene.platform or scene.platform.lower().startswith(platforms))
         )
