@@ -3,8 +3,9 @@
 import logging
 import threading
 from collections.abc import Callable
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from contextvars import copy_context
+from queue import SimpleQueue
 from typing import TypeVar
 
 from tenacity import before_sleep_log, retry, retry_if_exception_type, stop_after_delay, wait_exponential
@@ -14,6 +15,10 @@ from firnline.errors import FirnlineError, InputError, ServiceError
 T = TypeVar("T")
 
 OUTAGE_S = 300
+
+# Threads are used again, because PROJ and GDAL set themselves up anew in each.
+_Inbox = SimpleQueue[Callable[[], None] | None]
+_idle: list[_Inbox] = []
 
 patiently = retry(
     retry=retry_if_exception_type(ServiceError),
@@ -31,18 +36,29 @@ def within(seconds: float, name: str, work: Callable[[], T]) -> T:
     A read that hangs inside GDAL cannot be interrupted, so its thread is abandoned and the worker goes on.
     """
     outcome: Future[T] = Future()
+    context = copy_context()
 
     def attempt() -> None:
         try:
-            outcome.set_result(work())
+            outcome.set_result(context.run(work))
         except FirnlineError as error:
             outcome.set_exception(type(error)(str(error)))  # without GDAL's causes, which Dask cannot send
         except BaseException as error:
             outcome.set_exception(error)
 
-    thread = threading.Thread(target=copy_context().run, args=(attempt,), daemon=True)
-    thread.start()
-    thread.join(seconds)
-    if not outcome.done():
+    try:
+        inbox = _idle.pop()
+    except IndexError:
+        inbox = SimpleQueue()
+        threading.Thread(target=_work_through, args=(inbox,), daemon=True).start()
+    inbox.put(attempt)
+    if not wait([outcome], seconds).done:
+        inbox.put(None)
         raise InputError(f"{name}: still not done after {seconds:g} s (FIRNLINE_SCENE_TIMEOUT_S)")
+    _idle.append(inbox)
     return outcome.result()
+
+
+def _work_through(inbox: _Inbox) -> None:
+    while (attempt := inbox.get()) is not None:
+        attempt()

@@ -96,3 +96,11 @@ def test_only_windows_near_the_points_are_read():
     rows, cols = steps[:, None] + np.arange(40), steps[:, None] - np.arange(40) + 40
     assert (sample_pixels(read, (8000, 8000), rows, cols) == 1).all()
     assert sum(window.width * window.height for window in windows) < 0.12 * 3000**2
+
+
+@pytest.mark.parametrize("other", [WGS84, "EPSG:3031", "EPSG:32720"])
+def test_the_short_route_out_of_a_local_frame_equals_projs_own(other):
+    crs, (x, y) = local_crs(shapely.Point(-62, -65)), np.random.default_rng(0).uniform(-5e4, 5e4, (2, 20))
+    there = transformer(crs, other).transform(x, y)
+    assert np.allclose(there, Transformer.from_crs(crs, other, always_xy=True).transform(x, y), rtol=1e-12)
+    assert np.allclose(transformer(other, crs).transform(*there), (x, y), atol=1e-4)

@@ -1,7 +1,10 @@
 """Local ground frames, and fast transforms out of them."""
 
+import re
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import shapely
@@ -12,14 +15,40 @@ from firnline.methods.arrays import Floats
 
 WGS84 = "EPSG:4326"
 
+_LOCAL = re.compile(r"(\+proj=sterea \+lat_0=\S+ \+lon_0=\S+ \+k=1) \+datum=WGS84 \+units=m \+no_defs")
+_IN_DEGREES = "+proj=unitconvert +xy_in=rad +xy_out=deg"
 _FIT_POINTS = 12
 _POWERS = [(i, j) for i in range(4) for j in range(4 - i)]
 
 
-@lru_cache(maxsize=512)
-def transformer(source: str, target: str) -> Transformer:
-    """A transformer that takes and gives x (or longitude) first."""
-    return Transformer.from_crs(source, target, always_xy=True)
+@dataclass(frozen=True)
+class Route:
+    """Transformers applied one after another."""
+
+    legs: tuple[Transformer, ...]
+
+    def transform(self, x: Any, y: Any) -> tuple[Any, Any]:
+        for leg in self.legs:
+            x, y = leg.transform(x, y)
+        return x, y
+
+
+@lru_cache(maxsize=4096)
+def transformer(source: str, target: str) -> Route:
+    """Takes and gives x (or longitude) first.
+
+    PROJ searches its database for 10 ms for each new pair, and every glacier has a frame of its own. So
+    the step between such a frame and WGS 84 is spelt out, and the rest of the way is shared.
+    """
+    if source == target:
+        return Route(())
+    if frame := _LOCAL.fullmatch(source):
+        out = f"+proj=pipeline +step +inv {frame[1]} +ellps=WGS84 +step {_IN_DEGREES}"
+        return Route((Transformer.from_pipeline(out), *transformer(WGS84, target).legs))
+    if frame := _LOCAL.fullmatch(target):
+        into = f"+proj=pipeline +step +inv {_IN_DEGREES} +step {frame[1]} +ellps=WGS84"
+        return Route((*transformer(source, WGS84).legs, Transformer.from_pipeline(into)))
+    return Route((Transformer.from_crs(source, target, always_xy=True),))
 
 
 def reproject(geometry: BaseGeometry, source: str, target: str) -> BaseGeometry:
