@@ -1,12 +1,13 @@
 """Starts the main flow, after the checks that can refuse a request before Prefect has to start."""
 
+import logging
 from collections.abc import Iterator
 
 from sqlalchemy import select
 
 from firnline.database.connection import Database
 from firnline.database.glaciers import load_glaciers
-from firnline.database.models import AreaRow
+from firnline.database.models import AreaRow, GlacierRow
 from firnline.database.staleness import why_needed
 from firnline.errors import InputError
 from firnline.exchange.scene_list import read_scene_list
@@ -17,10 +18,14 @@ from firnline.settings import Settings
 from firnline.storage import is_remote
 from firnline.summary import Summary
 
+logger = logging.getLogger(__name__)
+
 
 def process(request: Request, settings: Settings) -> Summary:
-    load_parameters(settings.parameters_file)
+    parameters = load_parameters(settings.parameters_file)
     with Database(settings.database) as database, database.read() as session:
+        for name in sorted(set(parameters.glaciers) - set(session.scalars(select(GlacierRow.glacier_id)))):
+            logger.warning("%s: there is no glacier %r to override", settings.parameters_file, name)
         if not load_glaciers(session, request.glaciers) and not session.scalar(select(AreaRow.id).limit(1)):
             raise InputError("the database has no glaciers; add them with `firnline glaciers add`")
     for source in request.sources:

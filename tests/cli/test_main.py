@@ -59,7 +59,9 @@ def test_a_request_is_checked_before_anything_starts(firnline, home, small_archi
     firnline("glaciers", "add", small_archive.centerlines)
     assert "no glacier 'crane'" in firnline("reprocess", "--glacier", "crane", code=2).err
     Path("list.csv").write_text("path,acquired\na.tif,01/02/2020\n")
-    assert "list.csv, line 2" in firnline("run", "list.csv", code=2).err
+    Path("firnline.toml").write_text("[glaciers.skau.strip]")
+    said = firnline("run", "list.csv", code=2).err
+    assert "list.csv, line 2" in said and "no glacier 'skau' to override" in said
     assert "no result 7" in firnline("lineage", 7, code=2).err
     assert not (home / "prefect").exists()
 

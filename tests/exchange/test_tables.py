@@ -63,6 +63,7 @@ def test_a_list_saved_another_way_reads_the_same(tmp_path, variant):
         (CLEAN.replace("path", "where"), "no column named path"),
         (CLEAN.replace("kind", "date"), "more than one column means acquired"),
         (CLEAN.splitlines()[0], "no rows"),
+        (CLEAN.encode() + b"\xff", "line 3: not valid utf-8"),
         (b"PK\x03\x04", "save it as CSV"),
         (b"", "no column named path"),
     ],

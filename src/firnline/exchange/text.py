@@ -51,7 +51,8 @@ def _decode(data: bytes, name: str) -> str:
         return data.decode(encoding)
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-        if encoding != "utf-8":
+        # Sound UTF-8 elsewhere in it shows a damaged file, not another code page.
+        if encoding != "utf-8" or not data.decode(errors="ignore").isascii():
             raise InputError(f"{name}, line {line}: not valid {encoding}; save it as UTF-8") from None
         logger.warning("%s, line %d: not UTF-8, so read as Windows-1252; check accented names", name, line)
         return data.decode("cp1252", errors="replace")
