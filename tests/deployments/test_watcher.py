@@ -101,9 +101,7 @@ def test_an_s3_prefix(database, s3_bucket, small_archive):
     assert post.after(watching.REMINDER_S) == []
 
 
-def test_watch_without_a_server_runs_the_flow_itself(
-    firnline, home, small_archive, dask_address, monkeypatch
-):
-    monkeypatch.setenv("FIRNLINE_DASK_ADDRESS", dask_address)
+def test_watch_without_a_server_runs_the_flow_itself(firnline, small_archive, monkeypatch):
+    monkeypatch.setenv("FIRNLINE_WORKERS", "1")
     firnline("glaciers", "add", small_archive.centerlines)
     assert "4 done" in firnline("watch", small_archive.scene_list, "--once", "--settle-s", 0).out
