@@ -43,7 +43,8 @@ def markdown(summary: Summary) -> str:
 
 
 def _as_text(text: str) -> str:
-    return re.sub(r"[^\w ,.=-]|_", lambda match: f"&#{ord(match[0])};", text.replace("\n", " "))
+    """As a code span, in which the dashboard obeys no markup."""
+    return "`" + re.sub(r"[`|\\\s]+", " ", text) + "`"
 
 
 def _panels(database: Database, cache: Cache, run_id: int) -> list[Panel]:
