@@ -44,8 +44,8 @@ def _map(axes: Axes, scene: Scene, found: gpd.GeoDataFrame, truth: list[Truth], 
     axes.imshow(values, "gray", vmin=low, vmax=high, extent=(-VIEW_M, VIEW_M, -VIEW_M, VIEW_M))
     for front in found[found.status == "accepted"].to_crs(crs).itertuples():
         axes.plot(*front.geometry.xy, color=colormaps["plasma"](dates(date2num(front.acquired))), linewidth=1)
-    axes.plot([-2000, -1000], [-2000, -2000], color="white", linewidth=3)
-    axes.text(-1500, -1900, "1 km", color="white", ha="center")
+    axes.plot([-2000, -1000], [-2000, -2000], color="black", linewidth=3)
+    axes.text(-1500, -1900, "1 km", ha="center", va="bottom", bbox={"color": "white", "alpha": 0.7, "pad": 1})
     axes.set(xticks=[], yticks=[], xlim=(-VIEW_M, VIEW_M), ylim=(-VIEW_M, VIEW_M))
 
 
