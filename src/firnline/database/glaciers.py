@@ -18,7 +18,9 @@ from firnline.records import Glacier, Terminus
 
 
 def centerline_version(glacier: Glacier) -> str:
-    return content_key(glacier.centerline, glacier.width_m)
+    return content_key(
+        glacier.centerline, glacier.width_m and float(glacier.width_m)
+    )  # 600 is stored as 600.0
 
 
 def outline_version(glacier: Glacier) -> str:
