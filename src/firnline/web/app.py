@@ -42,7 +42,11 @@ def create_app(database: Database, settings: Settings) -> FastAPI:
 def listen(host: str, port: int, settings: Settings) -> socket.socket:
     check_token(host, _token(settings))
     try:
-        return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+        listener = socket.create_server(
+            (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET
+        )
+        listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # or each answer waits 40 ms
+        return listener
     except OSError as error:
         cause = str(error.strerror).partition(" (")[0]
         raise InputError(f"cannot listen on {host} port {port}: {cause}; see --host and --port") from None
