@@ -27,10 +27,11 @@ class Route:
 
     legs: tuple[Transformer, ...]
 
-    def transform(self, x: Any, y: Any) -> tuple[Any, Any]:
+    def transform(self, *coordinates: Any) -> Any:
+        """Takes x, y and perhaps z, and gives as many."""
         for leg in self.legs:
-            x, y = leg.transform(x, y)
-        return x, y
+            coordinates = leg.transform(*coordinates)
+        return coordinates
 
 
 @lru_cache(maxsize=4096)
