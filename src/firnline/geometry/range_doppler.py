@@ -151,7 +151,8 @@ class RadarGeometry:
 
     def _approach(self, crs: str, height_m: float, x: Floats, y: Floats) -> tuple[Floats, Floats]:
         """Metres along the track, and slant range: negative on the side that the radar does not see."""
-        points = earth_fixed(*transformer(crs, WGS84).transform(x, y), height_m)
+        lon, lat = transformer(crs, WGS84).transform(x, y)
+        points = earth_fixed(lon, lat, height_m)
         times, slant_m = self.orbit.closest_approach(points)
         seen = earth_fixed(self.ties.lon[0, :1], self.ties.lat[0, :1], 0.0)
         return times * _GROUND_SPEED_M_S, slant_m * np.sign(self.orbit.closest_approach(seen)[1])
