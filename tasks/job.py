@@ -12,6 +12,7 @@ from firnline.records import Finding
 from firnline.sensors.identity import scene_checksum, scene_stamp
 from firnline.sensors.registry import open_scene
 from firnline.sensors.scene import Scene
+from firnline.storage import holding_rasters
 from firnline.tasks import cover, fronts, zones
 from firnline.tasks.step import Case, Step
 from firnline.tasks.strips import Strips
@@ -43,6 +44,7 @@ class SceneJob:
         return self.scene.info.scene_id
 
 
+@holding_rasters()
 def run_job(job: SceneJob) -> list[Finding]:
     """A finding for each analysis. Only `ServiceError` escapes, so that the whole job can be tried again."""
     opened: dict[str, Scene] = {}

@@ -4,7 +4,8 @@ import hashlib
 import os
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from urllib.parse import urlsplit
@@ -21,6 +22,10 @@ _PASSING = re.compile(
     r"CURL error|HTTP (response|error) code ?: (0|408|429|5\d\d)|timed out|connect(ion)? (to|refused|reset)",
     re.IGNORECASE,
 )
+
+BLOCK_CACHE_BYTES = 128 * 2**20
+_MOST_HELD = 64
+_held: ContextVar[dict[tuple[str, str | None], "DatasetReader"] | None] = ContextVar("held", default=None)
 
 
 def is_remote(uri: str) -> bool:
@@ -68,6 +73,21 @@ def gdal_options() -> dict[str, str]:
 
 
 @contextmanager
+def holding_rasters() -> Iterator[None]:
+    """Within this, in one thread, `open_raster` leaves files open, and GDAL keeps their decoded blocks."""
+    import rasterio
+
+    token = _held.set(held := {})
+    try:
+        with rasterio.Env(GDAL_CACHEMAX=BLOCK_CACHE_BYTES):
+            yield
+    finally:
+        _held.reset(token)
+        for raster in held.values():
+            raster.close()
+
+
+@contextmanager
 def open_raster(uri: str, driver: str | None = "GTiff") -> Iterator["DatasetReader"]:
     """A raster whose faults, on opening or reading, name the file.
 
@@ -84,12 +104,19 @@ def open_raster(uri: str, driver: str | None = "GTiff") -> Iterator["DatasetRead
     # Listing a large folder for side-car files costs more than reading a strip; asking by name does not.
     options = gdal_options() if remote else {"GDAL_DISABLE_READDIR_ON_OPEN": "TRUE"}
     path = "/vsis3/" + uri.removeprefix("s3://") if uri.startswith("s3://") else uri
+    held = _held.get()
     try:
-        with rasterio.Env(**options):
-            with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
-                raster = rasterio.open(path, driver=driver)
-            with raster:
-                yield raster
+        with rasterio.Env(**options), ExitStack() as closing:
+            # Taken out while in use, so that one that has failed is not used again.
+            raster = held.pop((path, driver), None) if held else None
+            if raster is None:
+                with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
+                    raster = rasterio.open(path, driver=driver)
+            closing.callback(raster.close)
+            yield raster
+            if held is not None and len(held) < _MOST_HELD and (path, driver) not in held:
+                held[path, driver] = raster
+                closing.pop_all()
     except RasterioError as error:
         cause = redact(str(error.__cause__ or error))
         if remote and _PASSING.search(cause):
