@@ -18,7 +18,9 @@ WGS84 = "EPSG:4326"
 _LOCAL = re.compile(r"(\+proj=sterea \+lat_0=\S+ \+lon_0=\S+ \+k=1) \+datum=WGS84 \+units=m \+no_defs")
 _IN_DEGREES = "+proj=unitconvert +xy_in=rad +xy_out=deg"
 _FIT_POINTS = 12
-_POWERS = [(i, j) for i in range(4) for j in range(4 - i)]
+_U, _V = (a.ravel() for a in np.meshgrid(*[np.linspace(0, 1, _FIT_POINTS)] * 2))
+_TERMS = np.column_stack([_U**i * _V**j for i in range(4) for j in range(4 - i)])
+_FIT = np.linalg.pinv(_TERMS)
 
 
 @dataclass(frozen=True)
@@ -70,26 +72,21 @@ def apply_smooth(
 ) -> tuple[Floats, Floats]:
     """`function(x, y)` to within `tolerance`, through a cubic fitted on a lattice.
 
-    A map projection costs about a microsecond a point and the cubic a thirtieth of that. Where the fit
+    A map projection costs about a microsecond a point and the cubic a few nanoseconds. Where the fit
     misses (a pole, a seam), every point goes through `function`.
     """
     if x.size < 4 * _FIT_POINTS**2:
         return function(x, y)
     (x0, x1), (y0, y1) = (x.min(), x.max() + 1e-6), (y.min(), y.max() + 1e-6)
-    u, v = (a.ravel() for a in np.meshgrid(*[np.linspace(0, 1, _FIT_POINTS)] * 2))
-    exact = np.column_stack(function(x0 + u * (x1 - x0), y0 + v * (y1 - y0)))
+    exact = np.stack(function(x0 + _U * (x1 - x0), y0 + _V * (y1 - y0)))
     if not np.isfinite(exact).all():
         return function(x, y)
-    terms = np.column_stack([u**i * v**j for i, j in _POWERS])
-    fitted = np.linalg.lstsq(terms, exact, rcond=None)[0]
-    if np.abs(terms @ fitted - exact).max() > tolerance:
+    fitted = exact @ _FIT.T
+    if np.abs(fitted @ _TERMS.T - exact).max() > tolerance:
         return function(x, y)
-    u, v = (x - x0) / (x1 - x0), (y - y0) / (y1 - y0)
-    first, second = (
-        c[0] + v * (c[1] + v * (c[2] + v * c[3]))
-        + u * (c[4] + v * (c[5] + v * c[6]) + u * (c[7] + v * c[8] + u * c[9]))
-        for c in fitted.T
-    )  # fmt: skip
+    from firnline.geometry.interpolation import cubic_surface  # numba is slow to import
+
+    first, second = (cubic_surface(x, y, (x0, y0, x1, y1), terms) for terms in fitted)
     return first, second
 
 

@@ -16,7 +16,7 @@ from rasterio.windows import Window
 
 from firnline.errors import FirnlineError, InputError
 from firnline.geometry.grid import Grid
-from firnline.geometry.sampling import looks, pixel_coordinates, pixel_size_m, sample_pixels
+from firnline.geometry.sampling import Windows, pixel_size_m, raster_windows
 from firnline.methods.arrays import Floats
 from firnline.records import Dem
 from firnline.sensors.geotiff import georeference
@@ -84,7 +84,7 @@ class _Sampler:
     def __init__(self, grid: Grid, name: str) -> None:
         self.grid, self.name = grid, name
         self.shares: dict[str, Floats] = {}
-        self._located: dict[Any, tuple[Floats, Floats, tuple[int, int]]] = {}
+        self._located: dict[Any, Windows] = {}
 
     def band(self, raster: DatasetReader, band: Band) -> Floats:
         saturated = False
@@ -124,23 +124,23 @@ class _Sampler:
 
         if window := _own_pixels(raster, self.grid):
             return read(window)
-        key = (raster.crs.to_wkt(), raster.transform)
+        key = (raster.crs.to_wkt(), raster.transform, raster.shape)
         if key not in self._located:
-            averaged = looks(self.grid.spacing_m, pixel_size_m(raster))
-            self._located[key] = (*pixel_coordinates(raster, self.grid), averaged)
-        return sample_pixels(read, raster.shape, *self._located[key], cubic)
+            self._located[key] = raster_windows(raster, self.grid)
+        return self._located[key].sample(read, cubic)
 
 
 def _own_pixels(raster: DatasetReader, grid: Grid) -> Window | None:
     """The window whose pixel centres are the grid's points, if there is one. It needs no resampling."""
-    if tuple(grid.coords) != ("y", "x") or raster.crs != grid.crs:
+    if tuple(grid.coords) != ("y", "x"):
         return None
     (height, width), corners = grid.shape, ([0, 0, -1, -1], [0, -1, 0, -1])
     cols, rows = ~raster.transform * (grid.x[corners], grid.y[corners])
     left, top = int(cols[0] // 1), int(rows[0] // 1)
     misfit = [cols - 0.5 - left - [0, width - 1] * 2, rows - 0.5 - top - np.repeat([0, height - 1], 2)]
     inside = 0 <= left <= raster.width - width and 0 <= top <= raster.height - height
-    return Window(left, top, width, height) if inside and np.abs(misfit).max() < 1e-3 else None
+    same = inside and np.abs(misfit).max() < 1e-3 and raster.crs == grid.crs
+    return Window(left, top, width, height) if same else None
 
 
 def optical_scene(label: str, bands: Mapping[str, Band], masks: Sequence[Mask] = (), **facts: Any) -> Scene:
