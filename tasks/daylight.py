@@ -8,11 +8,11 @@ from functools import lru_cache
 import numpy as np
 import xarray as xr
 from pydantic import ValidationError
-from scipy.ndimage import map_coordinates
 
 from firnline.errors import InputError, NoResult
 from firnline.exchange.text import read_text
 from firnline.geometry.grid import Grid
+from firnline.geometry.interpolation import bilinear
 from firnline.geometry.projection import WGS84, transformer, true_north_deg
 from firnline.methods.arrays import Floats, Mask
 from firnline.methods.likelihood import Classifier
@@ -138,10 +138,8 @@ def daylight(
         # Sentinel-2's level 2 has been corrected for slope by its makers.
         slopes = not (info.level == "surface" and info.platform.startswith("sentinel-2"))
         lit = sky.sunlight(heights_m, around.spacing_m, sun.azimuth_deg, sun.elevation_deg, slopes)
-        direct, corrected = (
-            _carried(lit, around, on),
-            bool(np.isfinite(_carried(heights_m, around, on)[inside]).mean() > 0.5),
-        )
+        direct = _carried(lit, around, on)
+        corrected = bool(np.isfinite(_carried(heights_m, around, on, inside)).mean() > 0.5)
         bands = sky.level_reflectance(bands, direct)
 
     dim, shade = bands["nir"] < sky.DIM_NIR, np.zeros(on.shape, bool)
@@ -166,18 +164,18 @@ def _layer(image: xr.Dataset, name: str) -> Floats | None:
 
 def _surroundings(grid: Grid, inside: Mask, sun: Sun, spacing_m: float) -> Grid:
     """A north-up grid over the glacier and the ground between it and the sun."""
-    points = np.column_stack([grid.x[inside], grid.y[inside]])
+    points = np.stack([grid.x[inside], grid.y[inside]])
     sunward = SHADOW_REACH_M * np.array(
         [np.sin(np.radians(sun.azimuth_deg)), np.cos(np.radians(sun.azimuth_deg))]
     )
     # Whole kilometres, so that scenes of about the same hour share the grid and its cached DEM.
-    low = np.floor((points.min(axis=0) + np.minimum(sunward, 0) - 200) / 1000) * 1000
-    high = np.ceil((points.max(axis=0) + np.maximum(sunward, 0) + 200) / 1000) * 1000
+    low = np.floor((points.min(axis=1) + np.minimum(sunward, 0) - 200) / 1000) * 1000
+    high = np.ceil((points.max(axis=1) + np.maximum(sunward, 0) + 200) / 1000) * 1000
     coarser = np.ceil(np.sqrt(np.prod(high - low) / _MOST_CELLS) / spacing_m)
     return Grid.from_bounds(grid.crs, (low[0], low[1], high[0], high[1]), float(spacing_m * coarser))
 
 
-def _carried(values: Floats, source: Grid, target: Grid) -> Floats:
+def _carried(values: Floats, source: Grid, target: Grid, where: Mask | slice = np.s_[:]) -> Floats:
     """From a north-up grid to any other in its CRS."""
-    at = [(source.y[0, 0] - target.y) / source.spacing_m, (target.x - source.x[0, 0]) / source.spacing_m]
-    return map_coordinates(values, at, order=1, mode="nearest")
+    south_m, east_m = source.y[0, 0] - target.y[where], target.x[where] - source.x[0, 0]
+    return bilinear(values, south_m / source.spacing_m, east_m / source.spacing_m)

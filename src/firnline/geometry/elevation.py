@@ -32,10 +32,9 @@ def sample_elevation(dems: Sequence[Dem], grid: Grid) -> Floats:
 
 
 def _metres(nodata: float | None, scale: float, offset: float, stored: NDArray[Any], _: Window) -> Floats:
+    scaled = stored if (scale, offset) == (1, 0) else stored * np.float64(scale) + offset
     with np.errstate(over="ignore"):  # a void may be the least float
-        metres = (stored if (scale, offset) == (1, 0) else stored * np.float64(scale) + offset).astype(
-            np.float32
-        )
+        metres = scaled.astype(np.float32)
     void = (metres < LOWEST_M) | (metres > HIGHEST_M)
     metres[void if nodata is None else void | (stored == nodata)] = np.nan
     return metres

@@ -3,6 +3,7 @@
 import numpy as np
 import rasterio.features
 import shapely
+from affine import Affine
 from scipy.ndimage import map_coordinates
 from shapely.geometry.base import BaseGeometry
 
@@ -19,11 +20,14 @@ def grid_mask(grid: Grid, area: BaseGeometry) -> Mask:
 
 def mask_outline(grid: Grid, mask: Mask) -> BaseGeometry | None:
     """The cells of a mask as WGS 84 polygons, to within a cell. None if there are none."""
-    cells = [
-        shapely.geometry.shape(shape) for shape, _ in rasterio.features.shapes(mask.astype(np.uint8), mask)
-    ]
-    if not cells:
+    if not mask.any():
         return None
+    rows, columns = (np.flatnonzero(mask.any(axis=axis)) for axis in (1, 0))
+    part = np.ascontiguousarray(mask[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1])
+    shapes = rasterio.features.shapes(
+        part.view(np.uint8), part, transform=Affine.translation(columns[0], rows[0])
+    )
+    cells = [shapely.geometry.shape(shape) for shape, _ in shapes]
     # One more row and column all round, because the edges of cells lie beyond their centres.
     xs, ys = (np.pad(values, 1, mode="reflect", reflect_type="odd") for values in (grid.x, grid.y))
 

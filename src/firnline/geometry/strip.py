@@ -28,7 +28,9 @@ class StripFrame:
         self.along_m = np.arange(int(self.line.length / spacing_m) + 1) * spacing_m
         reach = int(np.ceil(half_width_m / spacing_m))
         self.across_m = np.arange(-reach, reach + 1) * spacing_m
-        self._centre = shapely.get_coordinates(shapely.line_interpolate_point(self.line, self.along_m))
+        vertices = shapely.get_coordinates(self.line)
+        vertices_m = np.r_[0, np.cumsum(np.hypot(*np.diff(vertices, axis=0).T))]
+        self._centre = np.column_stack([np.interp(self.along_m, vertices_m, axis) for axis in vertices.T])
         # Cross-sections turn more slowly than the line, or they would fan and cross at every bend.
         smoothing = max(MIN_SMOOTHING_M, half_width_m / 2) / spacing_m
         tangent = gaussian_filter1d(np.gradient(self._centre, axis=0), smoothing, axis=0, mode="nearest")

@@ -3,11 +3,11 @@
 Features lie along the last axis. Class codes count from 1 in the order of `Classifier.classes`.
 """
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations
 from typing import Any, Self
 
-import numba
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import BaseModel, ConfigDict, Field, model_validator
@@ -21,6 +21,8 @@ NULL_CLASS = -1
 
 # Share of a feature's overall variance added to each class, so that a constant feature can be inverted.
 _RIDGE = 1e-6
+# So many pixels at a time stay in the processor's cache.
+_PART = 4096
 
 
 class Signature(BaseModel):
@@ -121,11 +123,11 @@ class Classifier(BaseModel):
 
     def log_likelihoods(self, values: ArrayLike) -> Floats:
         """Eq. 5.23 for each class, with its subclasses summed. Classes replace features on the last axis."""
-        return self._evaluate(values, None, False)[1]
+        return self._evaluate(values, None, True)[1]
 
     def posteriors(self, values: ArrayLike) -> Floats:
         """The probability of each class; NaN where a feature is."""
-        return self._evaluate(values, None, True)[1]
+        return self.classify_with_posteriors(values)[1]
 
     def classify(self, values: ArrayLike, null_sigma: float | None = None) -> Ints:
         """Class codes, and `NO_DATA` where a feature is NaN.
@@ -139,7 +141,11 @@ class Classifier(BaseModel):
         self, values: ArrayLike, null_sigma: float | None = None
     ) -> tuple[Ints, Floats]:
         """Both for the cost of one."""
-        return self._evaluate(values, null_sigma, True)
+        codes, scores = self._evaluate(values, null_sigma, True)
+        scores -= scores.max(axis=-1, keepdims=True)
+        np.exp(scores, out=scores)
+        scores /= scores.sum(axis=-1, keepdims=True)
+        return codes, scores
 
     def separability(self) -> dict[tuple[str, str], float]:
         """The Jeffries-Matusita distance of each pair of classes, averaged over subclasses by prior."""
@@ -153,56 +159,59 @@ class Classifier(BaseModel):
             for pair, found in pairs.items()
         }
 
-    def _evaluate(self, values: ArrayLike, null_sigma: float | None, normalise: bool) -> tuple[Ints, Floats]:
-        array, classes = np.asarray(values), self.classes
-        if array.shape[-1] != len(self.features):
+    def _in_parts(self, values: ArrayLike) -> Iterator[tuple[slice, Floats, Floats]]:
+        """For each part of the pixels, as (signatures, pixels): squared distances and log likelihoods."""
+        array, size = np.asarray(values), len(self.features)
+        if array.shape[-1] != size:
             raise InputError(f"expected the features {', '.join(self.features)} on the last axis")
-        covariances = np.array([each.covariance for each in self.signatures])
-        priors = np.array([each.prior for each in self.signatures])
-        codes, scores = _evaluate_rows(
-            np.ascontiguousarray(array, np.float32).reshape(-1, len(self.features)),
-            np.array([classes.index(each.name) for each in self.signatures]),
-            np.array([each.mean for each in self.signatures]),
-            np.linalg.inv(np.linalg.cholesky(covariances)),
-            np.log(priors) - np.linalg.slogdet(2 * np.pi * covariances)[1] / 2,
-            np.inf if null_sigma is None else float(null_sigma) ** 2,
-            normalise,
+        means, covariances, priors = (
+            np.array([getattr(each, name) for each in self.signatures])
+            for name in ("mean", "covariance", "prior")
         )
-        return codes.reshape(array.shape[:-1]), scores.reshape(*array.shape[:-1], len(classes))
+        peaks = (np.log(priors) - np.linalg.slogdet(2 * np.pi * covariances)[1] / 2).astype(np.float32)
+        # One matrix whitens for all signatures. Its last column takes off their means.
+        whiten, centre = np.linalg.inv(np.linalg.cholesky(covariances)), means.mean(axis=0).astype(np.float32)
+        matrix = np.concatenate([whiten, whiten @ (centre - means)[..., None]], axis=2)
+        matrix = matrix.swapaxes(0, 1).reshape(-1, size + 1).astype(np.float32)
+        pixels = array.reshape(-1, size).T
+        for start in range(0, pixels.shape[1], _PART):
+            part = slice(start, min(start + _PART, pixels.shape[1]))
+            centred = np.ones((size + 1, part.stop - start), np.float32)
+            np.subtract(pixels[:, part], centre[:, None], out=centred[:size], casting="same_kind")
+            white = (matrix @ centred).reshape(size, len(peaks), -1)
+            distances = np.einsum("fsp,fsp->sp", white, white)
+            yield part, distances, peaks[:, None] - distances * np.float32(0.5)
+
+    @np.errstate(invalid="ignore", over="ignore")
+    def _evaluate(self, values: ArrayLike, null_sigma: float | None, keep: bool) -> tuple[Ints, Floats]:
+        """Codes, and if `keep`, the log likelihoods of the classes."""
+        shape = np.shape(values)[:-1]
+        members = [
+            [i for i, each in enumerate(self.signatures) if each.name == name] for name in self.classes
+        ]
+        codes = np.empty(math.prod(shape), np.int16)
+        kept = np.empty((len(members), len(codes) if keep else 0), np.float32)
+        for part, distances, scores in self._in_parts(values):
+            found, best = np.full(scores.shape[1], NULL_CLASS, np.int16), np.full_like(scores[0], -np.inf)
+            for code, own in enumerate(members, 1):
+                score = scores[own[0]] if len(own) == 1 else _log_sum(scores[own])
+                if keep:
+                    kept[code - 1, part] = score
+                if null_sigma is not None:
+                    score = np.where(distances[own].min(axis=0) <= null_sigma**2, score, -np.inf)
+                found += (score > best) * (code - found)
+                np.maximum(best, score, out=best)
+            codes[part] = found * np.isfinite(distances[0])  # NO_DATA is zero
+        if keep:
+            kept[:, codes == NO_DATA] = np.nan
+            kept = kept.T.reshape(*shape, len(members))
+        return codes.reshape(shape), kept
 
 
-@numba.njit(cache=True, nogil=True)
-def _evaluate_rows(
-    rows: Any, owners: Any, means: Any, whiten: Any, log_peaks: Any, limit: float, normalise: bool
-) -> tuple[Any, Any]:
-    count, size = owners.max() + 1, rows.shape[1]
-    codes, results = np.full(len(rows), NO_DATA, np.int16), np.full((len(rows), count), np.nan, np.float32)
-    scores, within = np.empty(count), np.empty(count, np.bool_)
-    for index in range(len(rows)):
-        scores[:], within[:], distance = -np.inf, False, 0.0
-        for each, owner in enumerate(owners):
-            distance = 0.0
-            for i in range(size):
-                white = 0.0
-                for j in range(i + 1):
-                    white += whiten[each, i, j] * (rows[index, j] - means[each, j])
-                distance += white * white
-            within[owner] |= distance <= limit
-            score = log_peaks[each] - distance / 2
-            gap = abs(score - scores[owner])
-            scores[owner] = max(score, scores[owner]) + (np.log(1 + np.exp(-gap)) if gap < 16 else 0.0)
-        if not np.isfinite(distance):
-            continue
-        codes[index], best, highest, total = NULL_CLASS, -np.inf, scores.max(), 0.0
-        for owner in range(count):
-            if within[owner] and scores[owner] > best:
-                codes[index], best = owner + 1, scores[owner]
-            if normalise:
-                scores[owner] = np.exp(scores[owner] - highest)
-                total += scores[owner]
-        for owner in range(count):
-            results[index, owner] = scores[owner] / total if normalise else scores[owner]
-    return codes, results
+def _log_sum(scores: Floats) -> Floats:
+    highest = scores.max(axis=0)
+    # The exponential is slow where it underflows.
+    return highest + np.log(np.exp(np.maximum(scores - highest, -30)).sum(axis=0))
 
 
 def jeffries_matusita(a: Signature, b: Signature) -> float:

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
-from scipy.ndimage import gaussian_filter
+from scipy.sparse import csr_array
 
 from firnline.methods.arrays import Floats, Ints, Mask
 from firnline.methods.fronts.channels import EDGE, GLACIER, SEA, STRIDE, brightness, channels
@@ -56,7 +56,7 @@ class Maps:
 
 def predict(strip: StripImage, network: Network) -> Maps:
     image = brightness(strip.values, strip.units)
-    valid = _resample(np.isfinite(image).astype(np.float32), strip.spacing_m, CELL_M) > 0.5
+    valid = _resample(np.isfinite(image)[None].astype(np.float32), strip.spacing_m, CELL_M)[0] > 0.5
     views: list[Floats] = []
     for spacing_m, mirrored in VIEWS:
         seen = _view(_coarsen(image, strip, spacing_m), mirrored, network)
@@ -67,7 +67,8 @@ def predict(strip: StripImage, network: Network) -> Maps:
             image = image[: int(end_m / strip.spacing_m) + 1]
             valid = valid[: int(end_m / CELL_M) + 1]
         views.append(_resample(seen, spacing_m, CELL_M, valid.shape))
-    return Maps(np.mean([view[:EDGE] for view in views], axis=0), np.stack([v[EDGE] for v in views]), valid)
+    surface = sum((view[:EDGE] for view in views[1:]), views[0][:EDGE]) / np.float32(len(views))
+    return Maps(surface, np.stack([view[EDGE] for view in views]), valid)
 
 
 def _view(image: Floats, mirrored: bool, network: Network) -> Floats:
@@ -80,32 +81,39 @@ def _view(image: Floats, mirrored: bool, network: Network) -> Floats:
     odds = np.exp(np.clip(network(padded)[0, :, :rows, :columns], -30, 30))
     odds[:EDGE] /= odds[:EDGE].sum(axis=0)
     odds[EDGE] /= 1 + odds[EDGE]
-    return odds[:, :, flip]
+    return np.ascontiguousarray(odds[:, :, flip])
 
 
 def _coarsen(image: Floats, strip: StripImage, spacing_m: float) -> Floats:
     """Fine pixels are averaged; those that are coarse already are not blurred further."""
-    valid = np.isfinite(image)
-    layers = np.stack([np.where(valid, image, 0), valid]).astype(np.float32)
     blur_m = 0.45 * np.sqrt(max(0, spacing_m**2 - max(strip.pixel_m, strip.spacing_m) ** 2))
-    if blur_m > 0:
-        layers = gaussian_filter(layers, blur_m / strip.spacing_m, axes=(1, 2), truncate=2.5)
-    total, weight = _resample(layers, strip.spacing_m, spacing_m)
+    resample = partial(_resample, from_m=strip.spacing_m, to_m=spacing_m, blur_m=blur_m)
+    if (valid := np.isfinite(image)).all():
+        return resample(image[None])[0]
+    total, weight = resample(np.stack([np.where(valid, image, 0), valid], dtype=np.float32))
     return np.where(weight > 0.5, total / np.maximum(weight, 0.5), np.nan)
 
 
-def _resample(layers: Floats, from_m: float, to_m: float, shape: tuple[int, ...] | None = None) -> Floats:
-    """Bilinear over the last two axes, keeping the first row and the middle column in place."""
-    rows, columns = layers.shape[-2:]
-    step = to_m / from_m
+def _resample(
+    layers: Floats, from_m: float, to_m: float, shape: tuple[int, ...] | None = None, blur_m: float = 0.0
+) -> Floats:
+    """Each layer blurred and then bilinear, keeping the first row and the middle column in place."""
+    _, rows, columns = layers.shape
+    step, sigma = to_m / from_m, blur_m / from_m
     shape = shape or (int((rows - 1) / step) + 1, 2 * int(columns // 2 / step) + 1)
-    for axis, at in (
-        (-1, (np.arange(shape[1]) - shape[1] // 2) * step + columns // 2),
-        (-2, np.arange(shape[0]) * step),
-    ):
-        last = layers.shape[axis] - 1
-        low = np.clip(at, 0, last).astype(int)
-        share = np.clip(at - low, 0, 1).astype(np.float32)
-        before, after = layers.take(low, axis), layers.take(np.minimum(low + 1, last), axis)
-        layers = before + (after - before) * (share if axis == -1 else share[:, None])
-    return layers
+    along = _weights(np.arange(shape[0]) * step, rows, sigma)
+    across = _weights((np.arange(shape[1]) - shape[1] // 2) * step + columns // 2, columns, sigma)
+    return np.stack([along @ layer for layer in layers @ across.toarray().T])
+
+
+def _weights(at: Floats, size: int, sigma: float) -> csr_array:
+    """The matrix that takes a row of cells to its blurred values at fractional places."""
+    at, reach = np.clip(at, 0, size - 1), int(2.5 * sigma + 0.5)
+    low, offsets = at.astype(np.int32), np.arange(-reach, reach + 2, dtype=np.int32)
+    bell = np.exp(-0.5 * (offsets / max(sigma, 1e-3)) ** 2) * (offsets <= reach)
+    share = (at - low)[:, None]
+    weights = ((1 - share) * bell + share * np.roll(bell, 1)) / bell.sum()
+    cells = (low[:, None] + offsets) % (2 * size)
+    cells = np.minimum(cells, 2 * size - 1 - cells)  # mirrored at the ends
+    starts = np.arange(len(at) + 1, dtype=np.int32) * len(offsets)
+    return csr_array((weights.astype(np.float32).ravel(), cells.ravel(), starts), (len(at), size))

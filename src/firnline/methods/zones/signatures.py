@@ -66,12 +66,12 @@ def classify_pixels(classifier: Classifier, reflectance: Mapping[str, Floats]) -
         clear = tuple(each for each in classifier.signatures if each.name != "cloud")
         classifier = Classifier(features=classifier.features, signatures=clear)
     codes = np.array([Zone.NO_DATA, *(Zone[name.upper()] for name in classifier.classes)], np.int8)
-    values = np.stack([reflectance[band] for band in bands], axis=-1)
+    values = np.stack([reflectance[band] for band in bands])
     # Glare on a sunward slope is beyond every signature, where the widest would win whatever its colour.
-    values = values / np.maximum(values.max(axis=-1, keepdims=True), 1)
-    classes = codes[classifier.select(bands).classify(values)]
+    values = values / np.maximum(values.max(axis=0), 1)
+    classes = codes.take(classifier.select(bands).classify(np.moveaxis(values, 0, -1)))
     if "red" in bands and "swir16" in bands:
         # Plants and soil have no signature, and neither snow nor ice is nearly as bright in SWIR as in red.
-        frozen = np.isin(classes, [Zone.DRY_SNOW, Zone.WET_SNOW, Zone.SHADOW])
+        frozen = (classes == Zone.DRY_SNOW) | (classes == Zone.WET_SNOW) | (classes == Zone.SHADOW)
         classes[frozen & (reflectance["swir16"] > np.maximum(0.6 * reflectance["red"], 0.03))] = Zone.ROCK
     return classes
