@@ -16,7 +16,7 @@ from firnline.simulate.archive import Archive, write_archive
 
 SIZE = 8000
 LANDSAT = "LC08_L1TP_217105_20171204_20200902_02_T1"
-BANDS = {4: "red", 5: "nir", 6: "swir16"}
+BANDS = {2: "blue", 4: "red", 5: "nir", 6: "swir16"}
 
 
 def radar(folder: Path, count: int) -> tuple[SceneRef, list[Glacier], Path]:
@@ -31,7 +31,7 @@ def radar(folder: Path, count: int) -> tuple[SceneRef, list[Glacier], Path]:
 
 
 def landsat(folder: Path, count: int) -> tuple[SceneRef, list[Glacier], Path]:
-    """Three bands of a collection 2, level 1 product at 30 m."""
+    """The four bands and two masks that Firnline reads of a collection 2, level 1 product at 30 m."""
     block = write_archive(folder / "block", glaciers=5, dates=1, damaged=False, kinds=["optical"], pixel_m=30)
     (product := folder / LANDSAT).mkdir()
     acquired = read_scene_list(block.scene_list)[0].acquired
@@ -40,18 +40,19 @@ def landsat(folder: Path, count: int) -> tuple[SceneRef, list[Glacier], Path]:
     keys |= {"DATE_ACQUIRED": f"{acquired:%F}", "SCENE_CENTER_TIME": f"{acquired:%T}Z"}
     keys |= {"SUN_AZIMUTH": azimuth, "SUN_ELEVATION": elevation}
     with rasterio.open(block.scenes[0]) as small:
-        for index, band in enumerate(BANDS, 1):
-            counts = (small.read(index) * 1e-4 * np.sin(np.radians(elevation)) + 0.1) / 2e-5
-            _write(
-                product / f"{LANDSAT}_B{band}.TIF",
-                _filled(counts.clip(1, 65_000).astype("uint16"), SIZE),
-                small,
-            )
-            keys |= {
-                f"FILE_NAME_BAND_{band}": f"{LANDSAT}_B{band}.TIF",
-                f"QUANTIZE_CAL_MAX_BAND_{band}": 65535,
-            }
+        red, nir, swir = small.read() * 1e-4
+        # The simulator has no blue, and no mask. Haze brightens blue, and bit 3 is cloud.
+        rasters = {"QA_PIXEL": 8 * ((swir > 0.25) & (red > 0.5)), "QA_RADSAT": np.zeros(red.shape)}
+        for band, reflectance in zip(BANDS, (0.95 * red + 0.05, red, nir, swir), strict=True):
+            rasters[f"B{band}"] = ((reflectance * np.sin(np.radians(elevation)) + 0.1) / 2e-5).clip(1, 65_000)
+            keys |= {f"FILE_NAME_BAND_{band}": f"{LANDSAT}_B{band}.TIF"}
+            keys |= {f"QUANTIZE_CAL_MAX_BAND_{band}": 65535}
             keys |= {f"REFLECTANCE_MULT_BAND_{band}": 2e-5, f"REFLECTANCE_ADD_BAND_{band}": -0.1}
+        for name, counts in rasters.items():
+            counts = _filled(counts.astype("uint16"), SIZE)
+            _write(product / f"{LANDSAT}_{name}.TIF", counts, small, block=256, predictor=2)
+    keys["FILE_NAME_QUALITY_L1_PIXEL"] = f"{LANDSAT}_QA_PIXEL.TIF"
+    keys["FILE_NAME_QUALITY_L1_RADIOMETRIC_SATURATION"] = f"{LANDSAT}_QA_RADSAT.TIF"
     lines = ["GROUP = LANDSAT_METADATA_FILE", *(f'  {key} = "{value}"' for key, value in keys.items())]
     (product / f"{LANDSAT}_MTL.txt").write_text(
         "\n".join([*lines, "END_GROUP = LANDSAT_METADATA_FILE", "END"])
@@ -63,9 +64,9 @@ def _filled(block, size):
     return np.tile(block, (-(-size // block.shape[0]), -(-size // block.shape[1])))[:size, :size]
 
 
-def _write(path, values, like, coarser=1):
+def _write(path, values, like, coarser=1, block=512, **layout):
     transform = like.transform * like.transform.scale(coarser)
-    layout = {"tiled": True, "blockxsize": 512, "blockysize": 512, "compress": "deflate", "zlevel": 1}
+    layout |= {"tiled": True, "blockxsize": block, "blockysize": block, "compress": "deflate", "zlevel": 1}
     with rasterio.open(
         path, "w", "GTiff", *values.shape[::-1], 1, like.crs, transform, values.dtype, **layout
     ) as out:

@@ -7,6 +7,7 @@ import os
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
 from unittest.mock import patch
@@ -34,33 +35,50 @@ from firnline.tasks.strips import half_width_m
 from infra.services import S3
 
 GLACIERS = 20
+# For the test of growth: as many as fit in the radar scene, and ten times the usual in the other.
+MANY = {full_scenes.radar: 40, full_scenes.landsat: 200}
 
 
-def band_files(ref):
+def files(ref):
+    """The rasters that the methods need, by layer."""
     if ref.kind == "sar":
         return {"hh": ref.uri}
-    return {name: f"{ref.uri}/{full_scenes.LANDSAT}_B{band}.TIF" for band, name in full_scenes.BANDS.items()}
+    names = {name: f"B{band}" for band, name in full_scenes.BANDS.items()}
+    names |= {"cloud": "QA_PIXEL", "saturated": "QA_RADSAT"}
+    return {layer: f"{ref.uri}/{full_scenes.LANDSAT}_{name}.TIF" for layer, name in names.items()}
 
 
 class WholeScene(Scene):
-    """The plain way: every band is read and calibrated whole. Radar gets the thesis's 5 × 5 median."""
+    """The plain way: each raster is read, calibrated and filtered whole, and then clipped.
 
-    def __init__(self, ref):
-        self.info, self.files, self.bands = open_scene(ref).info, band_files(ref), {}
-        for name, path in self.files.items():
-            values = rioxarray.open_rasterio(path).squeeze().to_numpy().astype("float32")
-            if self.info.kind == "sar":
-                self.bands[name] = 10 * np.log10(ndimage.median_filter(values, 5))
+    Radar gets the thesis's 5 × 5 median. Optical bands get the cheapest filter there is, a 3 × 3 mean.
+    """
+
+    def __init__(self, ref, filtered=True):
+        self.info, self.masks, self.bands = open_scene(ref).info, {}, {}
+        for name, path in files(ref).items():
+            stored = rioxarray.open_rasterio(path).squeeze().to_numpy()
+            if name == "hh":
+                self.bands[name] = 10 * np.log10(ndimage.median_filter(stored, 5) if filtered else stored)
+            elif name == "cloud":
+                self.masks |= {"cloud": stored & 8 > 0, "cloud_shadow": stored & 16 > 0}
+            elif name == "saturated":
+                self.masks[name] = stored > 0
             else:
-                self.bands[name] = (2e-5 * values - 0.1) / np.float32(
-                    np.sin(np.radians(self.info.sun_elevation_deg))
-                )
+                light = float(np.sin(np.radians(self.info.sun_elevation_deg)))
+                values = np.where(stored == 0, np.nan, (2e-5 * stored.astype("float32") - 0.1) / light)
+                self.bands[name] = ndimage.uniform_filter(values, 3) if filtered else values
+        with rasterio.open(path) as self.raster:
+            self.crs = self.raster.crs.to_wkt()
 
     def sample(self, grid, bands, dems=()):
-        with rasterio.open(self.files[bands[0]]) as raster:
-            at = pixel_coordinates(raster, grid)
+        at = pixel_coordinates(self.raster, grid, self.crs)
+        layers = {name: self.bands[name] for name in bands} | self.masks
         return grid.dataset(
-            {b: ndimage.map_coordinates(self.bands[b], at, order=1, cval=np.nan) for b in bands}
+            {
+                name: ndimage.map_coordinates(a, at, "float32", order=1, cval=np.nan)
+                for name, a in layers.items()
+            }
         )
 
 
@@ -81,28 +99,37 @@ def plain(ref, glaciers, dem):
         firnline(ref, glaciers, dem)
 
 
-def strips(ref, glaciers, dem, opener=open_scene):
-    scene = opener(ref)
+def plain_unfiltered(ref, glaciers, dem):
+    with patch("firnline.tasks.job.open_scene", partial(WholeScene, filtered=False)):
+        firnline(ref, glaciers, dem)
+
+
+def tenths(ref, glaciers, dem):
+    """Returns the mean time of ten jobs, each with a tenth of the glaciers."""
+    start, size = time.process_time(), len(glaciers) // 10
+    for first in range(0, len(glaciers), size):
+        firnline(ref, glaciers[first : first + size], dem)
+    return (time.process_time() - start) / 10
+
+
+def blocks_under(raster, glaciers):
+    blocks = set()
     for glacier in glaciers:
-        scene.sample(StripFrame(glacier.centerline, half_width_m(glacier)).grid, list(band_files(ref)))
-
-
-def plain_strips(ref, glaciers, dem):
-    strips(ref, glaciers, dem, WholeScene)
+        grid = StripFrame(glacier.centerline, half_width_m(glacier)).grid
+        rows, cols = (
+            (a[::4, ::4].clip(0, full_scenes.SIZE - 1) // size).astype(int)
+            for a, size in zip(pixel_coordinates(raster, grid), raster.block_shapes[0], strict=True)
+        )
+        blocks |= set(zip(rows.flat, cols.flat, strict=True))
+    return blocks
 
 
 def floor(ref, glaciers, dem):
     """Returns the time taken to read and decode, once, each block under a strip."""
     seconds = 0.0
-    for path in band_files(ref).values():
+    for path in files(ref).values():
         with rasterio.open(path) as raster:
-            blocks = set()
-            for glacier in glaciers:
-                grid = StripFrame(glacier.centerline, half_width_m(glacier)).grid
-                rows, cols = (
-                    a[::4, ::4].clip(0, full_scenes.SIZE - 1) // 512 for a in pixel_coordinates(raster, grid)
-                )
-                blocks |= set(zip(rows.astype(int).flat, cols.astype(int).flat, strict=True))
+            blocks = blocks_under(raster, glaciers)
             start = time.process_time()
             for block in blocks:
                 raster.read(1, window=raster.block_window(1, *block))
@@ -111,53 +138,61 @@ def floor(ref, glaciers, dem):
 
 
 def _measure(work, ref, glaciers, dem):
-    firnline(
-        ref, glaciers[:1], dem
-    )  # a worker imports, compiles and loads the model once, not for each scene
+    firnline(ref, glaciers[:1], dem)  # a worker imports and loads the model once, not for each scene
     start = time.process_time()
     seconds = work(ref, glaciers, dem) or time.process_time() - start
     return seconds, int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
 
 
-def measure(*arguments):
-    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        return pool.submit(_measure, *arguments).result()
+def measure(work, ref, glaciers, dem, repeats=1):
+    """The median of CPU seconds and of peak megabytes."""
+    with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
+        found = [pool.submit(_measure, work, ref, glaciers, dem).result() for _ in range(repeats)]
+    seconds, peak_mb = np.median(found, axis=0)
+    print(f"  {work.__name__:<17}{len(glaciers):4} glaciers{seconds:7.2f} CPU-s{peak_mb:6.0f} MB", flush=True)
+    return seconds
 
 
-def share_fetched(ref, glaciers, dem, folder):
-    server = S3(folder / "s3")
+def shares_fetched(ref, glaciers, dem, folder):
+    """Of the scene's bytes: those that Firnline fetches from S3, and those of the blocks under the strips."""
+    server, paths = S3(folder / "s3"), list(files(ref).values())
     try:
         with patch.dict(os.environ, server.environment):
-            fs, path = filesystem(uri := f"{server.bucket('scenes')}/radar.tif")
-            fs.put_file(ref.uri, path)
+            fs, path = filesystem(uri := f"{server.bucket('scenes')}/{Path(ref.uri).name}")
+            fs.put(ref.uri, path, recursive=True)
             with counting_relay(httpx.URL(server.environment["AWS_ENDPOINT_URL"]).port) as relay:
                 os.environ["AWS_ENDPOINT_URL"] = f"http://127.0.0.1:{relay.port}"
                 firnline(ref.model_copy(update={"uri": uri}), glaciers, dem)
     finally:
         server.stop()
-    return relay.bytes_down / Path(ref.uri).stat().st_size
+    needed = 0
+    for path in paths:
+        with rasterio.open(path) as raster:
+            needed += sum(raster.block_size(1, *block) for block in blocks_under(raster, glaciers))
+    return np.array([relay.bytes_down, needed]) / sum(Path(path).stat().st_size for path in paths)
+
+
+def compare(make, folder):
+    ref, many, dem_path = make(folder, MANY[make])
+    dem, fives = dem_record(dem_path), np.linspace(0, len(many) - 5, GLACIERS // 5) // 5
+    glaciers = [glacier for index, glacier in enumerate(many) if index // 5 in fives]
+    print(make.__name__)
+    own = measure(firnline, ref, glaciers, dem, 3)
+    for work in (plain, plain_unfiltered) if ref.kind == "optical" else (plain,):
+        repeats = 3 if ref.kind == "optical" else 1
+        print(f"    that / Firnline: {measure(work, ref, glaciers, dem, repeats) / own:.1f}")
+    print(f"    Firnline / that: {own / measure(floor, ref, glaciers, dem, 3):.1f}")
+    growth = measure(firnline, ref, many, dem) / measure(tenths, ref, many, dem)
+    print(f"    ten times the glaciers take {growth:.1f} times as long")
+    fetched, needed = shares_fetched(ref, glaciers, dem, folder)
+    print(f"  share of the bytes fetched from S3: {fetched:.2f}; under the strips: {needed:.2f}")
 
 
 def main():
     os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
-    for make in (full_scenes.radar, full_scenes.landsat):
+    for make in MANY:
         with tempfile.TemporaryDirectory() as scratch:
-            ref, glaciers, dem_path = make(Path(scratch), GLACIERS)
-            dem = dem_record(dem_path)
-            print(f"{make.__name__}, {GLACIERS} glaciers")
-            seconds = {}
-            for work in (firnline, plain, strips, plain_strips, floor):
-                seconds[work], peak_mb = measure(work, ref, glaciers, dem)
-                print(f"  {work.__name__:<14}{seconds[work]:7.2f} CPU-s {peak_mb:6.0f} MB", flush=True)
-            print(f"  plain / Firnline: {seconds[plain] / seconds[firnline]:.1f}", end="; ")
-            print(f"strips alone: {seconds[plain_strips] / seconds[strips]:.1f}", end="; ")
-            print(f"Firnline / floor: {seconds[firnline] / seconds[floor]:.1f}")
-            few, few_mb = measure(firnline, ref, glaciers[:2], dem)
-            print(f"  20 glaciers / 2 glaciers ({few_mb:.0f} MB): {seconds[firnline] / few:.1f}", flush=True)
-            if ref.kind == "sar":
-                print(
-                    f"  bytes fetched from S3 / size: {share_fetched(ref, glaciers, dem, Path(scratch)):.2f}"
-                )
+            compare(make, Path(scratch))
 
 
 if __name__ == "__main__":

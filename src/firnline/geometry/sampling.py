@@ -109,7 +109,10 @@ class Windows:
         interpolate = interpolation.cubic if cubic else interpolation.bilinear
         for patch, window, rows, cols in self._patches:
             means, shares = interpolation.block_means(read(window), self._looks)
-            values[patch] = interpolate(means, rows, cols, shares)
+            if means.min() == means.max() and shares.min() == 1:  # as most windows of a mask are
+                values[patch] = np.where(np.isnan(rows), np.float32("nan"), means[0, 0])
+            else:
+                values[patch] = interpolate(means, rows, cols, shares)
         return values
 
     def _split(self, at: list[Floats], down: slice, right: slice) -> Iterator[_Patch]:

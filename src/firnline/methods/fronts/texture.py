@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy import ndimage
-from scipy.signal import find_peaks
 
 from firnline.errors import NoResult
 from firnline.methods.arrays import Floats, Mask, window_pixels
@@ -21,6 +20,8 @@ def detect(image: StripImage, options: TextureOptions) -> list[Candidate]:
     The thesis searches near a known front. Keeping all peaks lets `reconcile` do that afterwards, so
     scenes can be analysed in any order and at the same time.
     """
+    from scipy.signal import find_peaks  # slow to import, and most runs use the other method
+
     step = image.spacing_m
     middle = image.values.shape[1] // 2
     reach = min(middle, round(options.width_m / 2 / step))
