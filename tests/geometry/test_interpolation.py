@@ -23,6 +23,11 @@ def test_bilinear_equals_scipys_with_holes_and_beyond_the_edges(shape):
     np.testing.assert_allclose(bilinear(pixels, *at), plain_bilinear(pixels, at), atol=1e-6)
 
 
+def test_a_point_a_hair_before_a_pixel_gets_that_pixel():
+    ramp, at = np.arange(200.0)[None], np.nextafter([64.0, 128.0], 0)
+    assert bilinear(ramp, np.zeros(2), at).tolist() == bilinear(ramp.T, at, np.zeros(2)).tolist() == [64, 128]
+
+
 def test_blocks_leave_out_no_data():
     pixels = np.array([[1, np.nan, np.nan, np.nan, 7], [3, 5, np.nan, np.nan, 9]], "float32")
     means, shares = block_means(pixels, (2, 2))

@@ -54,7 +54,7 @@ def _bilinear(pixels: Floats, shares: Floats, rows: Floats, cols: Floats, values
             row, col = min(max(rows[point], 0.0), last_row), min(max(cols[point], 0.0), last_col)
             top, left = np.uint64(row), np.uint64(col)
             down, right = row - top, col - left
-            bottom, beside = np.uint64(min(row + 1, last_row)), np.uint64(min(col + 1, last_col))
+            bottom, beside = top + np.uint64(down > 0), left + np.uint64(right > 0)
             for i, j, near in (
                 (top, left, (1 - down) * (1 - right)),
                 (top, beside, (1 - down) * right),
