@@ -22,6 +22,7 @@ from firnline.methods.zones.terminus import Terminus, find_terminus
 from firnline.records import Finding, Recipe, Result
 from firnline.tasks import fronts
 from firnline.tasks.backscatter import radar_channel, sigma0_db, winter_reference
+from firnline.tasks.coregistration import coregistration_inputs
 from firnline.tasks.daylight import daylight, signature_files, signatures
 from firnline.tasks.placement import placed
 from firnline.tasks.step import Archive, Case
@@ -55,6 +56,8 @@ def plan(case: Case, archive: Archive) -> Analysis | None:
     if info.kind == "sar":
         with suppress(NoResult):  # `run` gives the reason
             winter = winter_reference(case, archive, radar_channel(info, options)[0])
+    if winter and (ties := coregistration_inputs(case.parameters.coregistration, winter.info.scene_id)):
+        parameters["winter_coregistration"] = ties
     recipe = Recipe("zones", method, VERSION, parameters, dems=case.dems, ancillary=signature_files(case))
     return Analysis(recipe, case.scene, case.glacier, (winter,) if winter else ())
 

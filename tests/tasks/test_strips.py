@@ -61,9 +61,10 @@ class TestHeights:
     SEA_M = float(geoid_height_m(*np.transpose([TRUTH.place(150, 300)]))[0])
 
     @pytest.fixture(scope="class")
-    def ref(self, tmp_path_factory):
+    @classmethod
+    def ref(cls, tmp_path_factory):
         pixels = np.broadcast_to(np.where(np.arange(601) < 300, 100, 500), Radarsat.SHAPE)
-        return SceneRef(uri=str(self.TRUTH.write(tmp_path_factory.mktemp("heights") / "scene", pixels)))
+        return SceneRef(uri=str(cls.TRUTH.write(tmp_path_factory.mktemp("heights") / "scene", pixels)))
 
     def strips(self, ref, folder, terminus, edge_height_m, dem_m=None, datum="geoid"):
         """The edge truly lies 3000 m along."""

@@ -10,6 +10,7 @@ from firnline.exchange.vectors import read_vectors
 from firnline.geometry.strip import StripFrame
 from firnline.parameters import Parameters
 from firnline.records import LIMITS, Glacier
+from firnline.tasks import zones as zones_step
 from firnline.tasks.daylight import scene_sun
 from firnline.tasks.step import Case
 from tests.processed import process
@@ -65,6 +66,17 @@ def test_a_land_terminating_glacier_needs_only_a_winter_scene(small_archive, cas
     assert "no winter scene" in run_step("zones", made, tmp_path, other_track).reason
 
 
+def test_the_winter_scenes_control_points_are_part_of_the_recipe(case, records, tmp_path):
+    def recipe(true_x):
+        table = tmp_path / f"{true_x}.csv"
+        row = f"{records[WINTER].info.scene_id},-2400000,1200000,{true_x},1200000,EPSG:3031"
+        table.write_text(f"scene_id,scene_x,scene_y,true_x,true_y,crs\n{row}\n")
+        made = replace(case(SUMMER), parameters=Parameters(coregistration={"control_points": str(table)}))
+        return zones_step.plan(made, lambda: records).recipe
+
+    assert recipe(-2400030) == recipe(-2400030) != recipe(-2400060)
+
+
 @pytest.mark.parametrize(
     ("changes", "reason"),
     [
@@ -92,10 +104,10 @@ def test_cover_works_with_what_there_is(small_archive, case, bands, dem, tmp_pat
     ).results
     truth = small_archive.truth["skua", made.scene.info.scene_id]
     assert cover.cloud_fraction == (0 if "swir16" in bands else None)
+    assert cover.flags == ("near_infrared_only", "cloud_unchecked")[len(bands) - 1 :]
     if len(bands) == 1:
-        assert cover.flags == ("near_infrared_only",)
         return
-    assert (cover.snow_fraction, cover.flags) == (pytest.approx(truth.snow_fraction, abs=0.06), ())
+    assert cover.snow_fraction == pytest.approx(truth.snow_fraction, abs=0.06)
     assert cover.elevation_m == (
         pytest.approx(truth.limits["snow_line"].elevation_m, abs=40) if dem else None
     )
