@@ -26,7 +26,6 @@ from firnline.geometry.projection import WGS84
 from firnline.methods.change.options import ChangeFigure, ChangeOptions, ChangeTable, Measure
 from firnline.records import Status, VerticalDatum
 from firnline.settings import load_settings
-from firnline.storage import absolute, is_remote
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -120,14 +119,12 @@ class Project:
     ) -> dict[str, Any]:
         """Processes scenes, and returns a summary. Without sources, redoes what has failed or is stale."""
         from firnline.flows.launch import process
-        from firnline.flows.request import Request
+        from firnline.flows.request import Request, checked_sources
 
-        for source in map(absolute, sources):
-            if not is_remote(source) and not Path(source).exists():
-                raise InputError(f"{source}: no such file or folder")
+        found = checked_sources(sources)
         with self._reading(scope, Scope) as (_, selection), _checked():
             request = Request(
-                sources=[absolute(source) for source in sources],
+                sources=found,
                 glaciers=list(selection.glaciers),
                 start=selection.start,
                 end=selection.end,
@@ -220,7 +217,7 @@ class Project:
         self, filters: Mapping[str, Any], allowed: Any = Filters
     ) -> Iterator[tuple[Session, Selection]]:
         _known(filters, allowed)
-        statuses, location = _listed(filters.get("status")), self._settings.database
+        statuses = _listed(filters.get("status"))
         for status in statuses:
             _choose("status", status, (*get_args(Status), "all"))
         selection = Selection(
@@ -229,11 +226,7 @@ class Project:
             _listed(filters.get("platform")),
             get_args(Status) if "all" in statuses else statuses,
         )
-        if "://" not in location and not Path(location).exists():
-            raise InputError(
-                f"no database at {location}; start with `firnline glaciers add`, or set FIRNLINE_HOME"
-            )
-        with Database(location) as database, database.read() as session:
+        with Database(self._settings.database, create=False) as database, database.read() as session:
             if selection.glaciers:
                 load_glaciers(session, selection.glaciers)  # refuses a misspelt name
             yield session, selection
@@ -254,13 +247,9 @@ class Project:
 
 
 def _listed(names: Names) -> list[str]:
-    return (
-        []
-        if names is None
-        else [str(names)]
-        if isinstance(names, str | int)
-        else [str(name) for name in names]
-    )
+    if names is None:
+        return []
+    return [str(name) for name in ([names] if isinstance(names, str | int) else names)]
 
 
 def _choose(name: str, value: object, choices: Sequence[str | None]) -> None:

@@ -9,7 +9,7 @@ import rasterio
 from firnline.simulate.ice_files import write_lake
 
 
-def test_the_demo_maps_compares_and_stores(firnline, orchestrated):
+def test_the_demo_maps_compares_and_stores(firnline, orchestrated, home, monkeypatch):
     (scene,) = firnline("icetypes", "--demo", "--json").json["scenes"]
     accuracy = scene["accuracy"]
     assert accuracy["methods"]["irgs"]["overall"] > 0.93 and np.shape(accuracy["significance"]) == (4, 4)
@@ -20,6 +20,8 @@ def test_the_demo_maps_compares_and_stores(firnline, orchestrated):
     )
     with rasterio.open(scene["files"][0]) as raster:
         assert raster.colormap(1)[84][:3] == (135, 60, 215)
+    assert not (home / "firnline.gpkg").exists()
+    monkeypatch.setenv("FIRNLINE_DATABASE_URL", str(home / "icetypes-demo" / "demo.gpkg"))
     firnline("export", "features", "features.gpkg")
     stored = gpd.read_file("features.gpkg")
     assert len(stored) == len(gpd.read_file(scene["files"][1])) > 25

@@ -16,7 +16,7 @@ def test_an_area_is_trained_once_and_later_runs_report_its_change(firnline, orch
     made = areas.write_margin(tmp_path / "données 1")
     (tmp_path / "firnline.toml").write_text('[margin]\nfeatures = ["mean:87.5", "contrast:87.5"]\n')
     first, second = made["scenes"]
-    files = ("--training", made["training"], "--test", made["test"], "--out", "out")
+    files = ("--training", made["training"], "--reference", made["test"], "--out", "out")
     report = firnline("margin", first, *PLAIN, *files, "--enable", "barnes", "--json").json
     assert report["scenes"][0]["accuracy"]["samples"] == 210
     lines = gpd.read_file(tmp_path / "out" / first.stem / "limit.gpkg")
@@ -44,7 +44,7 @@ def test_surfaces_spreads_tiles_and_goes_on_past_a_bad_scene(firnline, orchestra
     (tmp_path / "broken_2020-01-01.tif").write_bytes(b"II*\0")
     at = "{},{}".format(*made["point"])
     sources = ("broken_2020-01-01.tif", made["scene"])
-    report = firnline("surfaces", *sources, *PLAIN, "--window-m", 500, "--at", at, "--json", code=1).json
+    report = firnline("surfaces", *sources, *PLAIN, "--window-m", 500, "--point", at, "--json", code=1).json
     assert (report["summary"]["done"], report["summary"]["failed"]) == (1, 1)
     assert len(list((tmp_path / "home" / "cache" / "surfaces").rglob("*.nc"))) == 2
     files = report["scenes"][0]["files"]
@@ -70,7 +70,7 @@ def test_roughness_of_a_table(firnline, tmp_path):
         (["margin", "a_2020-01-01.tif", "--training", "a.csv"], "does not say its units"),
         (["margin", "a_2020-01-01.tif", *PLAIN, "--training", "a.csv"], "no class is named ice"),
         (["margin", "a_2020-01-01.tif", *PLAIN, "--signatures", "a.csv"], "not signatures"),
-        (["surfaces", "a_2020-01-01.tif", *PLAIN, "--at", "69"], "longitude and latitude"),
+        (["surfaces", "a_2020-01-01.tif", *PLAIN, "--point", "69"], "longitude and latitude"),
         (["surfaces", "a_2020-01-01.tif", *PLAIN, "--provinces", "1"], "provinces"),
     ],
 )

@@ -39,7 +39,6 @@ def test_from_a_scene_to_a_registered_dem(firnline, orchestrated, database):
     [
         ([], "with --control"),
         (["--control", "c.csv", "--sun-azimuth-deg", 10], "give both"),
-        (["--control", "c.csv", "--b", 2], "--b needs"),
         (["--control", "c.csv", "--light-deg", "nan"], "not a number"),
     ],
 )

@@ -35,7 +35,7 @@ def test_a_refusal_has_code_2_and_no_json(firnline, landsat):
 
 def test_calibrate_keeps_the_products_pixels_across_tiles(firnline, landsat, monkeypatch):
     monkeypatch.setattr(calibrated, "TILE_PIXELS", 32)
-    firnline("calibrate", landsat[0], "out.tif", "--select", "nir,saturated")
+    firnline("calibrate", landsat[0], "out.tif", "--band", "nir", "--band", "saturated")
     with rasterio.open("out.tif") as raster:
         assert (raster.descriptions, raster.crs) == (("nir", "saturated"), CRS)
         assert raster.transform == Affine(30, 0, CORNER[0], 0, -30, CORNER[1])
@@ -57,8 +57,8 @@ def test_calibrate_an_area_or_coarser_pixels(firnline, landsat):
 def test_a_failure_leaves_no_file_and_harms_none(firnline, landsat, tmp_path):
     band = landsat[0] / f"{LANDSAT}_B4.TIF"
     assert "part of the product" in firnline("calibrate", landsat[0], band, code=2).err
-    assert "has no band vv" in firnline("calibrate", landsat[0], "out.tif", "--select", "vv", code=2).err
-    assert "no cloud layer" in firnline("calibrate", landsat[0], "out.tif", "--select", "cloud", code=2).err
+    assert "has no band vv" in firnline("calibrate", landsat[0], "out.tif", "--band", "vv", code=2).err
+    assert "no cloud layer" in firnline("calibrate", landsat[0], "out.tif", "--band", "cloud", code=2).err
     band.write_bytes(band.read_bytes()[:2000])
     (tmp_path / "out.tif").write_text("earlier")
     assert f"{band}: damaged" in firnline("calibrate", landsat[0], "out.tif", code=2).err
@@ -93,7 +93,17 @@ def test_radar_geometry_is_placed_with_the_registered_dem(firnline, reference_da
     source = next(reference_data.glob("products/sentinel1/sarsen/*.SAFE"))
     product = copy_sentinel1(source, tmp_path, [(7500, 21500, np.full((1200, 1200), 200))])
     gpd.GeoSeries([shapely.box(12.495, 41.995, 12.505, 42.005)], crs="EPSG:4326").to_file("area.gpkg")
-    command = ("calibrate", product, "out.tif", "--area", "area.gpkg", "--select", "vv,incidence_deg")
+    command = (
+        "calibrate",
+        product,
+        "out.tif",
+        "--area",
+        "area.gpkg",
+        "--band",
+        "vv",
+        "--band",
+        "incidence_deg",
+    )
     assert "coarse heights" in firnline(*command).err
     firnline("dem", "add", source.parent / "Rome-30m-DEM.tif")
     assert firnline(*command).err == ""

@@ -54,7 +54,15 @@ def test_a_correction_steers_the_series_outlives_reprocessing_and_is_undone(
     before = fronts()
     true_m = round(truth_of(small_archive, before.iloc[0]).position_m)
     firnline(
-        "review", "correct", before.result_id[0], "--position", true_m, "--author", "O'Neil", "--reason", "=1"
+        "review",
+        "correct",
+        before.result_id[0],
+        "--position-m",
+        true_m,
+        "--author",
+        "O'Neil",
+        "--reason",
+        "=1",
     )
     after = fronts()
     assert (after.status[0], after.position_m[0], after.method[0]) == ("corrected", true_m, "drawn_point")
@@ -80,7 +88,7 @@ def test_undo_goes_back_one_decision_at_a_time(firnline, fronts):
     result_id = fronts().result_id[0]
     firnline("review", "accept", result_id)
     for position_m in (1000, 2000, 1000):
-        firnline("review", "correct", result_id, "--position", position_m)
+        firnline("review", "correct", result_id, "--position-m", position_m)
     firnline("review", "reject", fronts().result_id[0])
     firnline("review", "accept", fronts().result_id[0])
     states = []
@@ -101,10 +109,10 @@ def test_bad_requests_name_the_cause_and_store_nothing(firnline, fronts):
         (("accept", good, 10**30), "no result"),
         (("accept", good, "--author", " "), "author"),
         (("correct", good), "either"),
-        (("correct", good, "--position", "1e9"), "not on the centerline"),
-        (("correct", good, "--position", "nan"), "not on the centerline"),
-        (("correct", good, "--point", 0, 0), "within 300 m"),
-        (("correct", good, "--point", -2e6, 1e6), "degrees"),
+        (("correct", good, "--position-m", "1e9"), "not on the centerline"),
+        (("correct", good, "--position-m", "nan"), "not a number"),
+        (("correct", good, "--point", "0,0"), "within 300 m"),
+        (("correct", good, "--point", "-2e6,1e6"), "degrees"),
         (("undo", 7), "no decision 7"),
         (("list", "--glacier", "nope"), "no glacier"),
     ]:
@@ -125,7 +133,7 @@ def test_a_corrected_limit_takes_its_elevation_from_the_dem(firnline, fronts, da
         )
     settle_all(database, Parameters())
     true = small_archive.truth[glacier.glacier_id, scene.info.scene_id].limits["snow_line"]
-    firnline("review", "correct", fronts("limits").result_id[0], "--position", true.position_m)
+    firnline("review", "correct", fronts("limits").result_id[0], "--position-m", true.position_m)
     (limit,) = fronts("limits").itertuples()
     assert limit.status == "corrected" and limit.elevation_m == pytest.approx(true.elevation_m, abs=10)
     assert set(fronts().status) == {"review"}

@@ -1,5 +1,8 @@
 """The command line. A command's module is imported only when it is called, so that help is instant."""
 
+import atexit
+import gc
+import io
 import logging
 import os
 import sys
@@ -54,6 +57,11 @@ _NAMES = [name for group in COMMANDS.values() for name in group]
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Exit codes: 0 done, 1 something failed and the rest is stored, 2 bad usage or input."""
+    if (
+        arguments is None
+    ):  # the collector would spend a second searching the imports, at the start and at exit
+        gc.set_threshold(50_000)
+        atexit.register(gc.freeze)
     name, *rest = (sys.argv[1:] if arguments is None else arguments) or ["--help"]
     if name in ("--help", "-h"):
         print(_help())
@@ -69,6 +77,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print(f"error: no command {name!r}; {hint}", file=sys.stderr)
         return 2
     _show_warnings()
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a file in a legacy encoding has no – or ±
+        sys.stdout.reconfigure(errors="replace")
     try:
         import_module(f"firnline.cli.{name}").app(args=rest, prog_name=f"firnline {name}")
     except SystemExit as stop:
@@ -78,7 +88,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
             raise
         from firnline.storage import redact
 
-        print(f"error: {redact(str(error))}", file=sys.stderr)
+        cause = str(error)
+        if isinstance(error, OSError) and error.filename and error.strerror:
+            cause = f"{error.filename}: {error.strerror}"
+        print(f"error: {redact(cause)}", file=sys.stderr)
         return 2 if isinstance(error, InputError | OSError) else 1
     except KeyboardInterrupt:
         return 130

@@ -1,16 +1,16 @@
 """`firnline areas`."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
-from firnline.cli import shell
+from firnline.cli import options, shell
 
 app = shell.new_app("The areas that a method was switched on for with --enable.")
 
 
-@app.command("list")
-def list_areas(as_json: shell.AsJson = False) -> None:
+@shell.command(app, "list")
+def list_areas(as_json: options.AsJson = False) -> None:
     """List the areas that every run includes."""
     from firnline.database.areas import current_areas
 
@@ -32,9 +32,10 @@ def list_areas(as_json: shell.AsJson = False) -> None:
         print("No method is switched on for an area. See --enable in `firnline margin --help`.")
 
 
-@app.command()
+@shell.command(app)
 def remove(
-    name: str, method: Annotated[str | None, typer.Option(help="Only this method, such as margin.")] = None
+    name: Annotated[str, typer.Argument(help="As `areas list` shows it.")],
+    method: Annotated[Literal["margin", "surfaces"] | None, typer.Option(help="Only this method.")] = None,
 ) -> None:
     """Switch an area off. Its results stay."""
     from firnline.database.areas import disable_area

@@ -5,19 +5,19 @@ from typing import Annotated, Any
 
 import typer
 
-from firnline.cli.shell import AsJson, new_app, open_database, print_json, print_table
+from firnline.cli import options, shell
 
-app = new_app("Inspect and prune the cache.")
+app = shell.new_app("Inspect and prune the cache.")
 
 
-@app.command()
-def info(as_json: AsJson = False) -> None:
+@shell.command(app)
+def info(as_json: options.AsJson = False) -> None:
     """Count the entries and their size by kind, and those that no current result rests on."""
     from firnline.cache.upkeep import entries
     from firnline.database.rasters import rasters_in_use
     from firnline.settings import load_settings
 
-    with open_database() as database, database.read() as session:
+    with shell.open_database() as database, database.read() as session:
         in_use = rasters_in_use(session)
     kinds: dict[str, dict[str, Any]] = {}
     for entry in entries(load_settings().cache):
@@ -26,15 +26,15 @@ def info(as_json: AsJson = False) -> None:
         row["bytes"] += entry.size_bytes
         row["unused_entries"] += entry.key not in in_use
     if as_json:
-        print_json(kinds)
+        shell.print_json(kinds)
     else:
         rows = [
             (kind, k["entries"], f"{k['bytes'] / 1e6:,.1f}", k["unused_entries"]) for kind, k in kinds.items()
         ]
-        print_table(("kind", "entries", "MB", "unused"), rows)
+        shell.print_table(("kind", "entries", "MB", "unused"), rows)
 
 
-@app.command()
+@shell.command(app)
 def prune(
     older_than_days: Annotated[
         float | None,
@@ -44,7 +44,7 @@ def prune(
             help="Also remove strips in use that are this old. They can be made again.",
         ),
     ] = None,
-    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only say what would be removed.")] = False,
+    dry_run: options.DryRun = False,
 ) -> None:
     """Remove the entries, over an hour old, that no current result rests on. Results and lineage stay."""
     from firnline.cache.upkeep import entries, prunable, remove
@@ -53,7 +53,7 @@ def prune(
 
     url, age = load_settings().cache, None if older_than_days is None else timedelta(days=older_than_days)
     found = list(entries(url))
-    with open_database() as database, database.read() as session:
+    with shell.open_database() as database, database.read() as session:
         doomed = prunable(found, rasters_in_use(session), age)
     if not dry_run:
         remove(url, doomed)

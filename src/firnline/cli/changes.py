@@ -1,13 +1,13 @@
 """`firnline changes`."""
 
 import json
+from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from firnline.cli import shell
-from firnline.cli.export import Statuses
+from firnline.cli import options, shell
 from firnline.methods.change.options import ChangeTable, Measure
 
 if TYPE_CHECKING:
@@ -15,45 +15,39 @@ if TYPE_CHECKING:
 
 app = shell.new_app()
 
-MeasureOption = Annotated[
-    Measure, typer.Option(help="On the centerline, on parallel lines, or in a curvilinear box.")
-]
-Width = Annotated[
-    float | None, typer.Option(help="Of the box or the lines. By default 80% of the glacier's.")
-]
-Lines = Annotated[int | None, typer.Option(help="How many parallel lines. By default 7.")]
-Threshold = Annotated[float | None, typer.Option(help="A smaller change is no change. By default 60.")]
-Sectors = Annotated[
-    str | None, typer.Option(metavar="FILE", help="Named polygons, or the preset antarctic-peninsula.")
-]
-Periods = Annotated[
-    list[str] | None,
-    typer.Option("--period", help="For sectors and limits, such as 1992/1996. May be repeated."),
-]
-Temperature = Annotated[
-    Path | None, typer.Option(metavar="FILE", help="A CSV of station temperatures in °C.")
-]
+
+@dataclass
+class Analysis(options.Filters):
+    measure: Annotated[
+        Measure, typer.Option(help="On the centerline, on parallel lines, or in a curvilinear box.")
+    ] = "centerline"
+    width_m: Annotated[
+        float | None, typer.Option(help="Of the box or the lines. By default 80% of the glacier's.")
+    ] = None
+    lines: Annotated[int | None, typer.Option(help="How many parallel lines. By default 7.")] = None
+    threshold_m: Annotated[
+        float | None, typer.Option(help="A smaller change is no change. By default 60.")
+    ] = None
+    sectors: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Named polygons, or the preset antarctic-peninsula.")
+    ] = None
+    period: Annotated[
+        list[str] | None, typer.Option(help="For sectors and limits, such as 1992/1996. May be repeated.")
+    ] = None
+    temperature: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A CSV of station temperatures in °C.")
+    ] = None
+    crs: options.Crs = None
+    layer: options.Layer = None
 
 
-@app.command()
+@shell.command(app)
 def changes(
     table: Annotated[ChangeTable, typer.Argument(help="Which table.")] = "glaciers",
-    glaciers: shell.Glaciers = None,
-    start: shell.Start = None,
-    end: shell.End = None,
-    platforms: shell.Platforms = None,
-    statuses: Statuses = None,
-    measure: MeasureOption = "centerline",
-    width_m: Width = None,
-    lines: Lines = None,
-    threshold_m: Threshold = None,
-    sectors: Sectors = None,
-    periods: Periods = None,
-    temperature: Temperature = None,
-    crs: shell.Crs = None,
-    layer: shell.Layer = None,
-    out: Annotated[Path | None, typer.Option(help="Write it to a file, in any format of `export`.")] = None,
-    as_json: shell.AsJson = False,
+    *,
+    analysis: Analysis,
+    out: options.OutTable = None,
+    as_json: options.AsJson = False,
 ) -> None:
     """Print how fronts and zone lines changed. Retreat is negative, and ± is one sigma.
 
@@ -69,23 +63,21 @@ def changes(
     Results in review or rejected are left out, unless --status names them.
     """
     from firnline.api import Project
-    from firnline.exchange.export import ISO_TIME, check_target, write_frame
+    from firnline.exchange.export import ISO_TIME, write_frame
 
-    if out:
-        check_target(out)
-    arguments: dict[str, Any] = {"glacier": glaciers, "start": start, "end": end, "platform": platforms}
-    arguments |= {"status": statuses, "measure": measure, "width_m": width_m, "lines": lines}
-    arguments |= {"threshold_m": threshold_m, "sectors": sectors, "crs": crs, "layer": layer}
-    frame = Project().changes(table, period=periods, temperature=temperature, **arguments)
+    shell.check_file(out, inputs=(analysis.sectors, analysis.temperature))
+    frame = Project().changes(table, **asdict(analysis))
     written = write_frame(frame, out, table) if out else []
     plain = frame.drop(columns="geometry")
     if as_json:
         plain = plain.assign(**{n: plain[n].dt.strftime(ISO_TIME) for n in plain.select_dtypes("datetimetz")})
         shell.print_json(json.loads(plain.to_json(orient="records")))
     elif out:
-        print(f"{', '.join(map(str, written))}: {shell.plural(len(frame), 'row')}")
+        shell.print_written(written, len(frame))
     elif frame.empty:
-        print("Nothing to show." + ("" if statuses else " Results in review are left out; see --status."))
+        print(
+            "Nothing to show." + ("" if analysis.status else " Results in review are left out; see --status.")
+        )
     else:
         (_print_glaciers if table == "glaciers" else _print_plain)(plain)
 

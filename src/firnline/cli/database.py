@@ -4,12 +4,12 @@ from typing import Annotated
 
 import typer
 
-from firnline.cli.shell import new_app, open_database
+from firnline.cli import shell
 
-app = new_app("Copy the database, such as from a GeoPackage to PostGIS.")
+app = shell.new_app("Copy the database, such as from a GeoPackage to PostGIS.")
 
 
-@app.command()
+@shell.command(app)
 def copy(
     target: Annotated[
         str, typer.Argument(help="An empty database: a postgresql:// URL, or a new .gpkg file.")
@@ -19,6 +19,6 @@ def copy(
     from firnline.database.connection import Database
     from firnline.database.transfer import copy_database
 
-    with open_database() as source, Database(target) as destination:
+    with shell.open_database() as source, Database(target) as destination:
         counts = copy_database(source, destination)
     print(f"Copied {sum(counts.values())} rows, with {counts['results']} results, to {destination.name}.")

@@ -1,59 +1,57 @@
 """`firnline dem`."""
 
-from typing import Annotated, Literal
+from typing import Annotated
 
 import typer
 
-from firnline.cli.shell import AsJson, Crs, new_app, open_database, plural, print_json, print_table
+from firnline.cli import options, shell
 
-app = new_app("Add, list and remove elevation models.")
+app = shell.new_app("Add, list and remove elevation models.")
 
 
-@app.command()
+@shell.command(app)
 def add(
     files: Annotated[
         list[str], typer.Argument(help="Rasters in metres, or their URLs. Tiles are mosaicked.")
     ],
-    vertical_datum: Annotated[
-        Literal["geoid", "ellipsoid", "unknown"], typer.Option(help="What the heights count from.")
-    ] = "unknown",
+    vertical_datum: options.VerticalDatum = "unknown",
     geoid_height_m: Annotated[
         float | None, typer.Option(min=-120, max=120, help="Height of the geoid above the ellipsoid there.")
     ] = None,
-    crs: Crs = None,
+    crs: options.Crs = None,
 ) -> None:
     """Register DEMs. They are read where they lie; where several overlap, the finest counts."""
     from firnline.cli.glaciers import report
     from firnline.database.centerlines import complete_glaciers
     from firnline.database.dems import add_dem
 
-    with open_database(create=True) as database:
+    with shell.open_database(create=True) as database:
         with database.write() as session:
             added = sum(add_dem(session, file, vertical_datum, geoid_height_m, crs) for file in files)
-        print(f"{plural(len(files), 'DEM')}: {added} added, {len(files) - added} unchanged")
+        print(f"{shell.plural(len(files), 'DEM')}: {added} added, {len(files) - added} unchanged")
         report(complete_glaciers(database))
 
 
-@app.command("list")
-def list_dems(as_json: AsJson = False) -> None:
+@shell.command(app, "list")
+def list_dems(as_json: options.AsJson = False) -> None:
     """List the DEMs in the order in which they are used."""
     from firnline.database.dems import DemIndex
 
-    with open_database() as database, database.read() as session:
+    with shell.open_database() as database, database.read() as session:
         index = DemIndex(session)
     headings = ("uri", "pixel_m", "vertical_datum")
     rows = [(dem.uri, size, dem.vertical_datum) for dem, size in zip(index.dems, index.pixel_m, strict=True)]
     if as_json:
-        print_json([dict(zip(headings, row, strict=True)) for row in rows])
+        shell.print_json([dict(zip(headings, row, strict=True)) for row in rows])
     else:
-        print_table(headings, rows)
+        shell.print_table(headings, rows)
 
 
-@app.command()
-def remove(file: str) -> None:
+@shell.command(app)
+def remove(file: Annotated[str, typer.Argument(help="As `dem list` shows it.")]) -> None:
     """Stop using a DEM. It stays in the lineage of earlier results."""
     from firnline.database.dems import remove_dem
 
-    with open_database() as database, database.write() as session:
+    with shell.open_database() as database, database.write() as session:
         remove_dem(session, file)
     print("Removed. `firnline reprocess` brings the results up to date.")

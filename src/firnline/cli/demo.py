@@ -6,22 +6,22 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from firnline.cli.shell import new_app, print_table
+from firnline.cli import options, shell
 from firnline.errors import InputError
 
 if TYPE_CHECKING:
     from firnline.simulate.archive import Archive
 
-app = new_app()
+app = shell.new_app()
 
 _MARK = "README.txt"
 _ABOUT = "Written by `firnline demo`. Everything in this folder is simulated.\n"
 
 
-@app.command()
+@shell.command(app)
 def demo(
-    out: Annotated[Path, typer.Option(help="The folder to write to.")] = Path("firnline-demo"),
-    seed: Annotated[int, typer.Option(min=0, help="Another seed gives other glaciers.")] = 0,
+    out: Annotated[Path, typer.Option(metavar="FOLDER", help="Where to write.")] = Path("firnline-demo"),
+    seed: options.Seed = None,
 ) -> None:
     """Simulate an archive, run the real pipeline on it, and compare the fronts with the truth."""
     from firnline.database.connection import Database
@@ -37,6 +37,7 @@ def demo(
     from firnline.settings import Settings
     from firnline.simulate.archive import write_archive
 
+    seed = seed or 0
     _claim(out, seed)
     # Simulated results must never reach the user's own database, whatever the environment says.
     settings = Settings(
@@ -52,12 +53,15 @@ def demo(
         summary = process(Request(sources=[str(archive.scene_list.resolve())]), settings)
         with database.read() as session:
             fronts = read_layer(session, "fronts")
-    print("\n".join(summary.lines()), end="\n\n")
+    shell.print_lines(*summary.lines())
+    print("That is the damaged file. One bad scene never stops the rest.\n" * (summary.failed == 1))
     if fronts.empty:
         raise typer.Exit(1)
 
     print("Front change from the first to the last accepted scene (retreat is negative):\n")
-    print_table(("glacier", "accepted", "found (m)", "true (m)", "mean error (m)"), _changes(archive, fronts))
+    shell.print_table(
+        ("glacier", "accepted", "found (m)", "true (m)", "mean error (m)"), _changes(archive, fronts)
+    )
     backdrop = [ref for ref in read_scene_list(archive.scene_list) if ref.kind == "sar"][0]  # noqa: RUF015
     draw_demo(archive, open_scene(backdrop), fronts, out / "fronts.png")
     print(f"""
@@ -75,6 +79,7 @@ With your own data:
 
 
 def _claim(out: Path, seed: int) -> None:
+    shell.check_folder(out)
     mark, about = out / _MARK, f"{_ABOUT}Seed: {seed}\n"
     if (
         out.exists()

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from firnline.cli import shell
+from firnline.cli import options, shell
 from firnline.errors import InputError
 
 if TYPE_CHECKING:
@@ -29,7 +29,7 @@ _COLUMNS = {
 }
 
 
-@app.command()
+@shell.command(app)
 def evaluate(
     reference: Annotated[
         Path | None,
@@ -45,38 +45,35 @@ def evaluate(
         typer.Option(min=1, help="Of the sample. The default gives a share to ±6% at 90% confidence."),
     ] = None,
     regions: Annotated[
-        Path | None, typer.Option(help="A table of glacier_id and region, to stratify the sample by.")
+        Path | None,
+        typer.Option(metavar="FILE", help="A table of glacier_id and region, to stratify the sample by."),
     ] = None,
-    seed: Annotated[int, typer.Option(min=0, help="Of the sample.")] = 0,
-    out: Annotated[
-        Path | None, typer.Option(help="Write each case, or the sample, to this CSV file.")
-    ] = None,
-    glaciers: shell.Glaciers = None,
-    start: shell.Start = None,
-    end: shell.End = None,
-    platforms: shell.Platforms = None,
-    crs: shell.Crs = None,
-    layer: shell.Layer = None,
-    as_json: shell.AsJson = False,
+    seed: options.Seed = None,
+    out: options.OutTable = None,
+    *,
+    scope: options.Scope,
+    crs: options.Crs = None,
+    layer: options.Layer = None,
+    as_json: options.AsJson = False,
 ) -> None:
     """Score the current fronts against reference fronts of the same scenes or days."""
     from firnline.database.glaciers import load_glaciers
     from firnline.database.views import Selection
     from firnline.exchange.export import write_frame
     from firnline.exchange.fronts import read_fronts
+    from firnline.exchange.periods import time_range
     from firnline.validation.scores import compare
 
     if sample == (reference is not None):
         raise InputError("give either a file of reference fronts or --sample")
     if not sample and (size or regions):
         raise InputError("--size and --regions go with --sample")
-    if out and out.suffix.lower() != ".csv":
-        raise InputError(f"{out}: --out must end in .csv")
-    selection = Selection(glaciers or (), *shell.period(start, end), platforms or ())
+    shell.check_file(out, inputs=(reference, regions))
+    selection = Selection(scope.glacier or (), *time_range(scope.start, scope.end), scope.platform or ())
     with shell.open_database() as database, database.read() as session:
         known = load_glaciers(session, selection.glaciers)
         if reference is None:
-            table = _sample(known, regions, size, seed)
+            table = _sample(known, regions, size, seed or 0)
         else:
             fronts, unplaced = read_fronts(reference, load_glaciers(session), crs, layer)
             table = compare(session, fronts, selection)
@@ -113,10 +110,7 @@ def _print_scores(cases: "pd.DataFrame", unused: int, as_json: bool) -> None:
         return
 
     def cells(figures: dict[str, Any]) -> list[str | None]:
-        return [
-            None if figures[key] is None else format(figures[key], form)
-            for key, (_, form) in _COLUMNS.items()
-        ]
+        return [shell.figure(figures[key], form) for key, (_, form) in _COLUMNS.items()]
 
     shell.print_table(
         ["glacier", *(heading for heading, _ in _COLUMNS.values())],

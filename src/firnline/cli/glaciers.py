@@ -5,29 +5,20 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from firnline.cli.shell import (
-    AsJson,
-    Crs,
-    Layer,
-    new_app,
-    open_database,
-    plural,
-    print_json,
-    print_table,
-    printable,
-)
+from firnline.cli import options, shell
 
 if TYPE_CHECKING:
     from firnline.database.centerlines import Completion
 
-app = new_app("Add and list glaciers: centerlines and outlines.")
+app = shell.new_app("Add and list glaciers: centerlines and outlines.")
 
 
-@app.command()
+@shell.command(app)
 def add(
     file: Annotated[Path, typer.Argument(help="Lines or polygons in any vector format that GDAL reads.")],
     glacier_ids: Annotated[
-        list[str] | None, typer.Option("--glacier", help="Only this identifier or name. May be repeated.")
+        list[str] | None,
+        typer.Option("--glacier", metavar="ID", help="Only this identifier or name. May be repeated."),
     ] = None,
     direction: Annotated[
         Literal["sea-to-head", "head-to-sea"] | None,
@@ -44,11 +35,8 @@ def add(
     terminus: Annotated[
         Literal["marine", "lake", "shelf", "land"] | None, typer.Option(help="Whatever the file says.")
     ] = None,
-    derive: Annotated[
-        bool, typer.Option(help="Derive missing centerlines from outlines and the DEMs.")
-    ] = True,
-    crs: Crs = None,
-    layer: Layer = None,
+    crs: options.Crs = None,
+    layer: options.Layer = None,
 ) -> None:
     """Add or update glaciers. The attributes glacier_id, name, width_m and terminus are read if there."""
     from firnline.database.centerlines import complete_glaciers, fitted_to_known
@@ -56,38 +44,40 @@ def add(
     from firnline.exchange.glaciers import read_glaciers
 
     glaciers = read_glaciers(file, direction, extend_m, crs, layer, glacier_ids or (), terminus)
-    with open_database(create=True) as database:
+    with shell.open_database(create=True) as database:
         with database.write() as session:
             glaciers = fitted_to_known(session, glaciers, direction_given=direction is not None)
             counts = add_glaciers(session, glaciers)
         print(
-            f"{plural(len(glaciers), 'glacier')}: " + ", ".join(f"{n} {what}" for what, n in counts.items())
+            f"{shell.plural(len(glaciers), 'glacier')}: "
+            + ", ".join(f"{n} {what}" for what, n in counts.items())
         )
-        if derive:
-            report(complete_glaciers(database, glaciers, extend_m))
+        report(complete_glaciers(database, glaciers, extend_m))
     if counts["updated"]:
-        print("`firnline reprocess` brings their results up to date.")
+        print("If they have results, `firnline reprocess` brings those up to date.")
 
 
 def report(completion: "Completion") -> None:
     if completion.derived:
-        print(f"Derived {plural(len(completion.derived), 'centerline')} from outlines and the DEM.")
+        print(f"Derived {shell.plural(len(completion.derived), 'centerline')} from outlines and the DEM.")
     if unknown := [glacier for glacier in completion.derived if glacier.terminus == "unknown"]:
+        count = shell.plural(len(unknown), "glacier")
         print(
-            f"Terminus unknown for {plural(len(unknown), 'glacier')}, so a calving front is looked for. "
+            f"Terminus unknown for {count}, so a calving front is looked for. "
             "Add them again with --terminus land if they have none."
         )
     for reason, names in completion.left.items():
-        print(f"No centerline for {plural(len(names), 'glacier')} (such as {printable(names[0])}): {reason}.")
+        count = shell.plural(len(names), "glacier")
+        shell.print_lines(f"No centerline for {count} (such as {names[0]}): {reason}.")
 
 
-@app.command("list")
-def list_glaciers(as_json: AsJson = False) -> None:
+@shell.command(app, "list")
+def list_glaciers(as_json: options.AsJson = False) -> None:
     """List the glaciers."""
     from firnline.database.glaciers import load_glaciers
     from firnline.geometry.centerline import length_m
 
-    with open_database() as database, database.read() as session:
+    with shell.open_database() as database, database.read() as session:
         rows = [
             {
                 "glacier_id": glacier.glacier_id,
@@ -100,6 +90,10 @@ def list_glaciers(as_json: AsJson = False) -> None:
             for glacier in load_glaciers(session)
         ]
     if as_json:
-        print_json(rows)
+        shell.print_json(rows)
     elif rows:
-        print_table(list(rows[0]), [list(row.values()) for row in rows])
+        shell.print_table(
+            list(rows[0]), [(row | {"outline": "yes" if row["outline"] else "no"}).values() for row in rows]
+        )
+    else:
+        print("No glaciers. `firnline glaciers add` adds them.")

@@ -5,7 +5,9 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from firnline.cli import mapping, plain, shell
+from firnline.cli import shell
+from firnline.cli.mapping import Mapping
+from firnline.cli.scenes import OptionalSources
 from firnline.errors import InputError
 
 if TYPE_CHECKING:
@@ -15,9 +17,10 @@ app = shell.new_app()
 MAX_ROWS = 60
 
 
-@app.command()
+@shell.command(app)
 def icetypes(
-    scenes: mapping.Scenes = None,
+    sources: OptionalSources = None,
+    *,
     chart: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A SIGRID-3 chart, or polygons with `classes`.")
     ] = None,
@@ -48,70 +51,46 @@ def icetypes(
     compare: Annotated[
         bool, typer.Option("--compare", help="Score all four methods against the reference.")
     ] = False,
-    area: mapping.Area = None,
-    band: mapping.Band = None,
-    pixel_m: mapping.PixelM = None,
-    seed: mapping.Seed = None,
-    out: mapping.Out = None,
-    units: plain.Units = None,
-    acquired: plain.Acquired = None,
-    platform: plain.Platform = None,
-    bands: plain.Bands = None,
-    scale: plain.Scale = None,
-    crs: shell.Crs = None,
-    layer: shell.Layer = None,
-    demo: mapping.Demo = False,
-    as_json: shell.AsJson = False,
+    mapping: Mapping,
 ) -> None:
     """Map sea and lake ice types from a radar scene and polygons that list their classes (Ochilov 2012)."""
-    if demo and (scenes or chart or lake or reference):
+    if mapping.demo and (sources or chart or lake or reference):
         raise InputError("--demo takes no scene, chart, lake or reference")
-    if lake and area:
+    if lake and mapping.area:
         raise InputError("give either --lake or --area")
-    if not (demo or chart or lake):
+    if not (mapping.demo or chart or lake):
         raise InputError("give a scene with --chart or --lake, or try --demo")
-    if compare and not (reference or demo):
+    if compare and not (reference or mapping.demo):
         raise InputError("--compare needs --reference")
 
-    from firnline.parameters import load_parameters
-    from firnline.settings import load_settings
+    from firnline.exchange.ancillary import ancillary
+    from firnline.flows.area_launch import map_area
     from firnline.tasks.icetypes import Settings
 
-    folder, options = (
-        mapping.out_folder(out, "icetypes"),
-        load_parameters(load_settings().parameters_file).icetypes,
-    )
-    declared: dict[str, Any] = {
-        "kind": "sar",
-        "units": units,
-        "platform": platform,
-        "scale": scale,
-        "crs": crs,
-    }
-    if demo:
+    folder, place, parameters = mapping.prepare("icetypes")
+    if mapping.demo:
         from firnline.simulate.ice_files import write_sea_ice
 
-        scene, chart, reference = write_sea_ice(folder / "simulated", seed or 0)
-        scenes, compare, declared = [str(scene)], True, declared | {"units": "db", "platform": "simulated"}
-    request = mapping.area_request(
-        scenes, folder, area=lake or area, acquired=acquired, bands=bands, **declared
-    )
+        scene, chart, reference = write_sea_ice(folder / "simulated", mapping.seed or 0)
+        sources, compare, mapping.units, mapping.platform = [str(scene)], True, "db", "simulated"
+    mapping.area = lake or mapping.area
+    request = mapping.request(sources, "sar", folder)
     if chart is None:
-        return _write_grid(request, folder / "lake_grid.gpkg", cells, as_json)
+        return _write_grid(request, folder / "lake_grid.gpkg", cells, mapping.as_json)
     settings = Settings(
-        band=band and band.lower(),
-        pixel_m=pixel_m,
-        options=mapping.with_flags(options, method=method, seed=seed),
+        band=mapping.band,
+        pixel_m=mapping.pixel_m,
+        options=mapping.tuned(parameters.icetypes, method=method),
         changes=_changes(changes or [], discard or []),
         lake=lake is not None,
         compare=compare,
-        crs=crs,
-        layer=layer,
-        ancillary=mapping.ancillary(chart=chart, land=land, reference=reference),
+        crs=mapping.crs,
+        layer=mapping.layer,
+        ancillary=ancillary(chart=chart, land=land, reference=reference),
     )
     settings.chart()  # a fault in it should not wait for the flow to start
-    report = mapping.start("firnline.flows.icetypes:map_ice_types", request=request, settings=settings)
-    mapping.finish(report, as_json, lambda: _show(report))
+    report = map_area("firnline.flows.icetypes:map_ice_types", place, request=request, settings=settings)
+    mapping.finish(report, lambda: _show(report))
 
 
 def _changes(changes: list[str], discard: list[str]) -> dict[str, tuple[str, ...]]:
@@ -127,22 +106,10 @@ def _changes(changes: list[str], discard: list[str]) -> dict[str, tuple[str, ...
 
 
 def _write_grid(request: "AreaRequest", path: Path, cells: int, as_json: bool) -> None:
-    import logging
-
-    from firnline.sensors.discovery import Search, discover
-    from firnline.sensors.registry import open_scene
+    from firnline.flows.area_launch import radar_scenes
     from firnline.tasks.icetypes_files import write_lake_grid
 
-    assert request.area is not None
-    infos = []
-    for ref in discover(request.sources, Search(areas=[request.area], declared=request.declared)):
-        try:
-            infos.append(open_scene(ref).info)
-        except InputError as error:
-            logging.getLogger(__name__).warning("%s", error)
-    if not (
-        infos := [info for info in infos if info.kind == "sar" and info.footprint.intersects(request.area)]
-    ):
+    if request.area is None or not (infos := radar_scenes(request)):
         raise InputError("no radar scene covers the lake")
     count = write_lake_grid(path, request.area, cells, infos)
     if as_json:
@@ -162,7 +129,7 @@ def _show(report: "AreaReport") -> None:
         if not report.details:
             _show_polygons(scene)
         for note in scene["warnings"] + notes:
-            print(shell.printable(f"Warning, {scene['scene_id']}: {note}"))
+            shell.print_lines(f"Warning, {scene['scene_id']}: {note}")
         if "accuracy" in scene:
             _show_accuracy(scene["accuracy"])
         if not report.details:
@@ -191,7 +158,7 @@ def _show(report: "AreaReport") -> None:
 def _show_polygons(scene: dict[str, Any]) -> None:
     polygons = scene["polygons"]
     counts = f"{shell.plural(len(polygons), 'polygon')}, {len(scene['segmented'])} segmented afresh"
-    print(shell.printable(f"{scene['scene_id']}: {counts}"))
+    shell.print_lines(f"{scene['scene_id']}: {counts}")
 
     def shares(row: dict[str, Any]) -> str:
         stated = {name: f" ({share:.0%})" for name, share in row["chart"].items()}
@@ -213,8 +180,8 @@ def _show_accuracy(accuracy: dict[str, Any] | None) -> None:
             (
                 name,
                 f"{row['overall']:.1%}",
-                mapping.figure(row["kappa"], ".3f"),
-                *(mapping.figure(z, ".1f") for z in zs),
+                shell.figure(row["kappa"], ".3f"),
+                *(shell.figure(z, ".1f") for z in zs),
             )
             for (name, row), zs in zip(accuracy["methods"].items(), accuracy["significance"], strict=True)
         ],

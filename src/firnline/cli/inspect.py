@@ -1,32 +1,20 @@
 """`firnline inspect`."""
 
-from typing import Annotated
-
-import typer
-
-from firnline.cli import plain, shell
+from firnline.cli import options, scenes, shell
 
 app = shell.new_app()
 
 
-@app.command()
+@shell.command(app)
 def inspect(
-    product: Annotated[str, typer.Argument(help="A product's folder, archive or file, or a STAC item.")],
-    kind: plain.Kind = None,
-    units: plain.Units = None,
-    acquired: plain.Acquired = None,
-    platform: plain.Platform = None,
-    bands: plain.Bands = None,
-    scale: plain.Scale = None,
-    crs: shell.Crs = None,
-    as_json: shell.AsJson = False,
+    product: scenes.Product, *, kind: scenes.Kind = None, plain: scenes.Plain, as_json: options.AsJson = False
 ) -> None:
     """Describe a product: its platform, kind, time, bands and footprint. Reads no pixels."""
     from shapely.geometry import mapping
 
     from firnline.sensors.registry import open_scene
 
-    info = open_scene(plain.one_scene(product, kind, units, acquired, platform, bands, scale, crs)).info
+    info = open_scene(plain.scene(product, kind)).info
     facts = info.model_dump(mode="json", exclude={"reader_version"})
     if as_json:
         shell.print_json(facts | {"footprint": mapping(info.footprint)})
@@ -37,10 +25,6 @@ def inspect(
     for name, value in facts.items():
         if value is not None and value != []:
             text = (
-                ", ".join(value)
-                if isinstance(value, list)
-                else f"{value:g}"
-                if type(value) is float
-                else value
+                ", ".join(value) if isinstance(value, list) else format(value, "g" * (type(value) is float))
             )
-            print(shell.printable(f"{name:<19}{text}"))
+            shell.print_lines(f"{name:<19}{text}")

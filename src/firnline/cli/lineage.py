@@ -5,29 +5,29 @@ from typing import Annotated, Any
 
 import typer
 
-from firnline.cli.shell import AsJson, new_app, open_database, print_json, printable
+from firnline.cli import options, shell
 
-app = new_app()
+app = shell.new_app()
 
 
-@app.command()
+@shell.command(app)
 def lineage(
     result_id: Annotated[int, typer.Argument(help="As `firnline export` writes it.")],
-    as_json: AsJson = False,
+    as_json: options.AsJson = False,
     prov: Annotated[bool, typer.Option("--prov", help="Print it as W3C PROV-JSON.")] = False,
 ) -> None:
     """Show a result's analysis, parameters, code version, flow run, cached rasters and scene checksum."""
     from firnline.database.lineage import lineage as walk
     from firnline.exchange.prov import prov_document
 
-    with open_database() as database, database.read() as session:
+    with shell.open_database() as database, database.read() as session:
         found = walk(session, result_id)
     if prov:
-        print_json(prov_document(found))
+        shell.print_json(prov_document(found))
     elif as_json:
-        print_json(found)
+        shell.print_json(found)
     else:
-        print("\n".join(map(printable, _outline(found))))
+        shell.print_lines(*_outline(found))
 
 
 def _outline(values: dict[str, Any], indent: str = "") -> Iterator[str]:

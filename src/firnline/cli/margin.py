@@ -2,19 +2,25 @@
 
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from firnline.cli import mapping, margin_report, plain, shell
+from firnline.cli import margin_report, shell
+from firnline.cli.mapping import Enable, Mapping
+from firnline.cli.scenes import OptionalSources
 from firnline.errors import InputError
+
+if TYPE_CHECKING:
+    from firnline.database.connection import Database
 
 app = shell.new_app()
 
 
-@app.command()
+@shell.command(app)
 def margin(
-    scenes: mapping.Scenes = None,
+    sources: OptionalSources = None,
+    *,
     training: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="Polygons or points with a class, drawn on the first scene."),
@@ -22,26 +28,14 @@ def margin(
     signatures: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The signatures.json of an earlier training.")
     ] = None,
-    test: Annotated[
+    reference: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="Points or polygons with a class, to measure accuracy."),
+        typer.Option(metavar="FILE", help="True classes, as points or polygons, to measure accuracy."),
     ] = None,
     ice_classes: Annotated[
         list[str] | None, typer.Option("--ice-class", help="A class that is active ice. May be repeated.")
     ] = None,
-    area: mapping.Area = None,
-    enable: mapping.Enable = None,
-    band: mapping.Band = None,
-    pixel_m: mapping.PixelM = None,
-    seed: mapping.Seed = None,
-    out: mapping.Out = None,
-    units: plain.Units = None,
-    acquired: plain.Acquired = None,
-    platform: plain.Platform = None,
-    bands: plain.Bands = None,
-    scale: plain.Scale = None,
-    crs: shell.Crs = None,
-    layer: shell.Layer = None,
+    enable: Enable = None,
     changes: Annotated[
         bool, typer.Option("--changes", help="Only print the change between stored limits.")
     ] = False,
@@ -50,52 +44,50 @@ def margin(
     ] = None,
     wavelength_cm: Annotated[float, typer.Option(help="Of the radar, for --roughness.")] = 5.6,
     incidence_deg: Annotated[float, typer.Option(help="Local incidence angle, for --roughness.")] = 37.0,
-    demo: mapping.Demo = False,
-    as_json: shell.AsJson = False,
+    mapping: Mapping,
 ) -> None:
     """Map the limit of active ice in radar scenes, and its change between them (Short 1999)."""
-    if sum(map(bool, (scenes, demo, changes, roughness))) > 1 or (demo and (training or signatures or test)):
+    demo, as_json = mapping.demo, mapping.as_json
+    if sum(map(bool, (sources, demo, changes, roughness))) > 1 or (
+        demo and (training or signatures or reference)
+    ):
         raise InputError("scenes, --demo, --changes and --roughness each stand alone")
     if roughness:
         return _roughness(roughness, wavelength_cm, incidence_deg, as_json)
     if changes:
-        found = _changes(None)
+        found = _changes(shell.open_database(), None)
         return shell.print_json(found) if as_json else margin_report.changes(found, alone=True)
-    if scenes and bool(training) == bool(signatures):
+    if sources and bool(training) == bool(signatures):
         raise InputError("give either --training or --signatures")
-    if signatures and pixel_m:
+    if signatures and mapping.pixel_m:
         raise InputError("signatures fix the pixel size; leave out --pixel-m")
 
+    from firnline.database.connection import Database
+    from firnline.exchange.ancillary import ancillary
     from firnline.exchange.labels import read_labels
     from firnline.exchange.margin import read_signatures
+    from firnline.flows.area_launch import map_area
     from firnline.methods.margin.classes import ice_codes
-    from firnline.parameters import load_parameters
-    from firnline.settings import load_settings
     from firnline.tasks.margin import Order
 
-    folder, options = (
-        mapping.out_folder(out, "margin"),
-        load_parameters(load_settings().parameters_file).margin,
-    )
-    declared = {"kind": "sar", "units": units, "platform": platform, "scale": scale, "crs": crs}
+    folder, place, parameters = mapping.prepare("margin")
+    priors = None
     if demo:
         from firnline.simulate import areas
         from firnline.simulate.margin import PRIORS
 
-        made = areas.write_margin(folder / "simulated", seed or 0)
-        scenes, training, test = list(map(str, made["scenes"])), made["training"], made["test"]
-        options, declared = type(options)(priors=PRIORS), declared | areas.DECLARED
-    request = mapping.area_request(
-        scenes, folder, area=area, enable=enable, acquired=acquired, bands=bands, **declared
-    )
+        made, priors = areas.write_margin(folder / "simulated", mapping.seed or 0), PRIORS
+        sources, training, reference = list(map(str, made["scenes"])), made["training"], made["test"]
+        mapping.units, mapping.platform = "db", "simulated"
+    request = mapping.request(sources, "sar", folder, enable)
     order = Order(
-        band=band and band.lower(),
-        pixel_m=pixel_m,
-        options=mapping.with_flags(options, seed=seed, ice_classes=ice_classes),
-        training=read_labels(training, crs, layer) if training else (),
+        band=mapping.band,
+        pixel_m=mapping.pixel_m,
+        options=mapping.tuned(parameters.margin, ice_classes=ice_classes, priors=priors),
+        training=read_labels(training, mapping.crs, mapping.layer) if training else (),
         signatures=read_signatures(signatures) if signatures else None,
-        test=read_labels(test, crs) if test else (),
-        ancillary=mapping.ancillary(training=training, signatures=signatures, test=test),
+        test=read_labels(reference, mapping.crs) if reference else (),
+        ancillary=ancillary(training=training, signatures=signatures, test=reference),
     )
     taught = (
         order.signatures.classifier.classes if order.signatures else {label.name for label in order.training}
@@ -103,22 +95,23 @@ def margin(
     ice_codes(tuple(sorted(taught)), order.options)
     if unknown := sorted({label.name for label in order.test} - set(taught)):
         raise InputError(
-            f"{test}: {', '.join(unknown)} is not among the trained classes, {', '.join(sorted(taught))}"
+            f"{reference}: {', '.join(unknown)} is not among the trained classes, {', '.join(sorted(taught))}"
         )
 
-    report = mapping.start("firnline.flows.margin:map_margin", request=request, order=order)
-    extra: dict[str, Any] = {"changes": _changes([scene["analysis_id"] for scene in report.scenes])}
+    report = map_area("firnline.flows.margin:map_margin", place, request=request, order=order)
+    analysis_ids = [scene["analysis_id"] for scene in report.scenes]
+    extra: dict[str, Any] = {"changes": _changes(Database(place.database), analysis_ids)}
     if training:
         extra["signatures"] = str(folder / "signatures.json")
     if demo:
         extra["truth"] = _against_truth(report.scenes, made)
-    mapping.finish(report, as_json, lambda: margin_report.show(report, **extra), **extra)
+    mapping.finish(report, lambda: margin_report.show(report, **extra), **extra)
 
 
-def _changes(analysis_ids: list[int] | None) -> list[dict[str, Any]]:
+def _changes(database: "Database", analysis_ids: list[int] | None) -> list[dict[str, Any]]:
     from firnline.database.margins import margin_changes
 
-    with shell.open_database() as database, database.read() as session:
+    with database, database.read() as session:
         return margin_changes(session, analysis_ids)
 
 

@@ -3,8 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from firnline.cli.mapping import figure
-from firnline.cli.shell import print_table, printable
+from firnline.cli.shell import figure, print_table, printable
 
 if TYPE_CHECKING:
     from firnline.flows.area_request import AreaReport

@@ -1,21 +1,22 @@
 """`firnline photoclinometry`."""
 
-import math
-import shutil
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import typer
 
-from firnline.cli import mapping, plain, shell
+from firnline.cli import options, shell
+from firnline.cli.mapping import Mapping
+from firnline.cli.scenes import OptionalSources
 from firnline.errors import InputError
 
 app = shell.new_app()
 
 
-@app.command()
+@shell.command(app)
 def photoclinometry(
-    scenes: mapping.Scenes = None,
+    sources: OptionalSources = None,
+    *,
     control: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Elevations along tracks: a CSV, points or 3-D lines.")
     ] = None,
@@ -30,117 +31,62 @@ def photoclinometry(
         float | None, typer.Option(help="From true north, at the scene's centre.")
     ] = None,
     sun_elevation_deg: Annotated[float | None, typer.Option(help="At the scene's centre.")] = None,
-    a: Annotated[
-        float | None, typer.Option("--a", help="A of brightness = A cos θ + B. Fitted by default.")
+    albedo: Annotated[
+        float | None, typer.Option(help="Of the snow, for a scene in reflectance. Fitted by default.")
     ] = None,
-    b: Annotated[float | None, typer.Option("--b", help="B, with --a or --albedo.")] = None,
-    albedo: Annotated[float | None, typer.Option(help="Gives A for a scene in reflectance.")] = None,
     light_deg: Annotated[
         list[float] | None, typer.Option(help="Light the shaded relief from this azimuth. May be repeated.")
     ] = None,
     contour_m: Annotated[float | None, typer.Option(min=0.1, help="The contour interval.")] = None,
     register: Annotated[bool, typer.Option("--register", help="Add the DEM to those that runs use.")] = False,
-    vertical_datum: Annotated[
-        Literal["geoid", "ellipsoid", "unknown"], typer.Option(help="With --register: that of the control.")
-    ] = "unknown",
-    area: mapping.Area = None,
-    band: mapping.Band = None,
-    pixel_m: mapping.PixelM = None,
-    seed: mapping.Seed = None,
-    out: mapping.Out = None,
-    units: plain.Units = None,
-    acquired: plain.Acquired = None,
-    platform: plain.Platform = None,
-    bands: plain.Bands = None,
-    scale: plain.Scale = None,
-    crs: shell.Crs = None,
-    layer: shell.Layer = None,
-    demo: mapping.Demo = False,
-    as_json: shell.AsJson = False,
+    vertical_datum: options.VerticalDatum = "unknown",
+    mapping: Mapping,
 ) -> None:
     """Make a DEM from the shading of snow and control elevations (Bindschadler and Vornberger 1994)."""
-    if demo and (scenes or control or area or pixel_m or register):
-        raise InputError("--demo takes no scene, control, --area, --pixel-m or --register")
-    if not (demo or control):
+    if mapping.demo and (sources or control or register):
+        raise InputError("--demo takes no scene, control or --register")
+    if not (mapping.demo or control):
         raise InputError("give a scene with --control, or try --demo")
     if (sun_azimuth_deg is None) != (sun_elevation_deg is None):
         raise InputError("give both --sun-azimuth-deg and --sun-elevation-deg")
-    if not all(
-        math.isfinite(v or 0) for v in (sun_azimuth_deg, sun_elevation_deg, contour_m, *(light_deg or ()))
-    ):
-        raise InputError("an angle or the contour interval is not a number")
     if sun_elevation_deg is not None and not 0 < sun_elevation_deg < 90:
         raise InputError("--sun-elevation-deg lies between 0 and 90")
-    if a is not None and albedo is not None:
-        raise InputError("give either --a or --albedo")
-    if b is not None and a is None and albedo is None:
-        raise InputError("--b needs --a or --albedo")
 
-    from firnline.parameters import load_parameters
-    from firnline.settings import load_settings
+    from firnline.exchange.ancillary import ancillary
+    from firnline.flows.area_launch import map_area, register_elevation
     from firnline.tasks.photoclinometry import Settings
     from firnline.tasks.photoclinometry_files import Views
 
-    folder = mapping.out_folder(out, "photoclinometry")
-    options = load_parameters(load_settings().parameters_file).photoclinometry
-    if a is not None or albedo is not None:
-        options = options.model_copy(update={"a": None, "albedo": None})
-    declared: dict[str, Any] = {
-        "kind": "optical",
-        "units": units,
-        "platform": platform,
-        "scale": scale,
-        "crs": crs,
-    }
-    if demo:
+    folder, place, parameters = mapping.prepare("photoclinometry")
+    if mapping.demo:
         from firnline.simulate import ice_files
 
-        scene, control, truth = ice_files.write_ice_stream(folder / "simulated", seed or 0)
-        scenes, declared = [str(scene)], declared | {"units": "dn", "platform": "simulated"}
+        scene, control, truth = ice_files.write_ice_stream(folder / "simulated", mapping.seed or 0)
+        sources, mapping.units, mapping.platform = [str(scene)], "dn", "simulated"
         sun_azimuth_deg, sun_elevation_deg = ice_files.SUN_AZIMUTH_DEG, ice_files.SUN_ELEVATION_DEG
-    request = mapping.area_request(scenes, folder, area=area, acquired=acquired, bands=bands, **declared)
-    flags = {
-        "method": method,
-        "a": a,
-        "b": b,
-        "albedo": albedo,
-        "control_error_m": control_error_m,
-        "seed": seed,
-    }
+    request = mapping.request(sources, "optical", folder)
+    chosen = parameters.photoclinometry.model_copy(update={} if albedo is None else {"a": None})
     settings = Settings(
         kind="optical",
-        band=band and band.lower(),
-        pixel_m=pixel_m,
-        options=mapping.with_flags(options, **flags),
+        band=mapping.band,
+        pixel_m=mapping.pixel_m,
+        options=mapping.tuned(chosen, method=method, albedo=albedo, control_error_m=control_error_m),
         sun_azimuth_deg=sun_azimuth_deg,
         sun_elevation_deg=sun_elevation_deg,
-        crs=crs,
-        layer=layer,
-        ancillary=mapping.ancillary(control=control),
+        crs=mapping.crs,
+        layer=mapping.layer,
+        ancillary=ancillary(control=control),
     )
     settings.control()  # a fault in it should not wait for the flow to start
     views = Views(light_deg=tuple(light_deg or ()), contour_m=contour_m)
     flow = "firnline.flows.photoclinometry:map_elevation"
-    report = mapping.start(flow, request=request, settings=settings, views=views)
+    report = map_area(flow, place, request=request, settings=settings, views=views)
     for done in report.scenes:
         if register:
-            done["registered"] = _register(done, vertical_datum)
-        if demo:
+            done["registered"] = register_elevation(done, place, vertical_datum)
+        if mapping.demo:
             done["true_error_m"] = _true_error_m(done["files"][0], truth)
-    mapping.finish(report, as_json, lambda: _show(report.scenes))
-
-
-def _register(scene: dict[str, Any], vertical_datum: Any) -> str:
-    """A DEM is read where it lies, so this one gets a copy that no later run writes over."""
-    from firnline.database.dems import add_dem
-    from firnline.exchange.export import replacing
-
-    copy = Path(scene["files"][0]).with_stem(f"elevation_analysis_{scene['analysis_id']}")
-    with replacing(copy) as draft:
-        shutil.copyfile(scene["files"][0], draft)
-    with shell.open_database() as database, database.write() as session:
-        add_dem(session, str(copy), vertical_datum)
-    return str(copy)
+    mapping.finish(report, lambda: _show(report.scenes))
 
 
 def _true_error_m(path: str, truth: Any) -> float:
@@ -156,10 +102,8 @@ def _show(scenes: list[dict[str, Any]]) -> None:
 
     for scene in scenes:
         sun, control, left_out = scene["sun"], scene["control"], scene["left_out"]
-        print(
-            shell.printable(
-                f"{scene['scene_id']}: sun {sun['elevation_deg']:.1f}° high at {sun['azimuth_deg']:.1f}°"
-            )
+        shell.print_lines(
+            f"{scene['scene_id']}: sun {sun['elevation_deg']:.1f}° high at {sun['azimuth_deg']:.1f}°"
         )
         print(f"Brightness = {scene['a']:.4g} cos θ {scene['b']:+.4g}")
         tracks = shell.plural(control["tracks"], "track")

@@ -1,35 +1,23 @@
 """`firnline plot`."""
 
+from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from firnline.cli import changes, shell
-from firnline.cli.export import Statuses
+from firnline.cli import shell
+from firnline.cli.changes import Analysis
 from firnline.methods.change.options import ChangeFigure
 
 app = shell.new_app()
 
 
-@app.command()
+@shell.command(app)
 def plot(
     figure: Annotated[ChangeFigure, typer.Argument(help="Which figure.")],
     out: Annotated[Path, typer.Argument(help="Ends in .png, .svg or .pdf.")],
-    glaciers: shell.Glaciers = None,
-    start: shell.Start = None,
-    end: shell.End = None,
-    platforms: shell.Platforms = None,
-    statuses: Statuses = None,
-    measure: changes.MeasureOption = "centerline",
-    width_m: changes.Width = None,
-    lines: changes.Lines = None,
-    threshold_m: changes.Threshold = None,
-    sectors: changes.Sectors = None,
-    periods: changes.Periods = None,
-    temperature: changes.Temperature = None,
-    crs: shell.Crs = None,
-    layer: shell.Layer = None,
+    analysis: Analysis,
 ) -> None:
     """Draw a figure for a paper.
 
@@ -44,14 +32,11 @@ def plot(
     Results in review or rejected are left out, unless --status names them.
     """
     from firnline.api import Project
-    from firnline.exchange.export import check_target, replacing
+    from firnline.exchange.export import replacing
     from firnline.figures.paper import SUFFIXES, save
 
-    check_target(out, SUFFIXES)
-    arguments: dict[str, Any] = {"glacier": glaciers, "start": start, "end": end, "platform": platforms}
-    arguments |= {"status": statuses, "measure": measure, "width_m": width_m, "lines": lines}
-    arguments |= {"threshold_m": threshold_m, "sectors": sectors, "crs": crs, "layer": layer}
-    drawn = Project().plot(figure, period=periods, temperature=temperature, **arguments)
+    shell.check_file(out, SUFFIXES)
+    drawn = Project().plot(figure, **asdict(analysis))
     with replacing(out) as draft:
         save(drawn, draft)
-    print(out)
+    shell.print_lines(str(out))

@@ -1,31 +1,26 @@
 """`firnline reprocess`."""
 
 from collections import Counter
-from typing import Annotated
 
-import typer
-
-from firnline.cli import shell, sourcing
+from firnline.cli import options, scenes, shell
 from firnline.cli.run import process
 
 app = shell.new_app()
 
 
-@app.command()
+@shell.command(app)
 def reprocess(
-    method: shell.Method = None,
-    glaciers: shell.Glaciers = None,
-    start: shell.Start = None,
-    end: shell.End = None,
-    platforms: shell.Platforms = None,
-    dry_run: Annotated[bool, typer.Option("--dry-run", help="Say what would be done, and why.")] = False,
-    as_json: shell.AsJson = False,
+    *,
+    method: options.FrontMethod = None,
+    scope: options.Scope,
+    dry_run: options.DryRun = False,
+    as_json: options.AsJson = False,
 ) -> None:
     """Redo what is new, failed or stale among the registered scenes. People's decisions are kept."""
     from firnline.flows.launch import preview
     from firnline.settings import load_settings
 
-    request = sourcing.make_request([], glaciers, start, end, platforms, method)
+    request = scenes.request(scope, method=method)
     if not dry_run:
         return process(request, as_json)
     shell.open_database().close()

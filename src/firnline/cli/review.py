@@ -3,14 +3,14 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from firnline.cli import shell
+from firnline.cli import options, shell
 from firnline.errors import InputError
 
 if TYPE_CHECKING:
@@ -21,9 +21,7 @@ if TYPE_CHECKING:
 
 app = shell.new_app("Accept, reject or correct results. Decisions outlive reprocessing.")
 
-ResultIds = Annotated[list[int], typer.Argument(metavar="RESULT_ID...", help="As `review list` shows them.")]
-Author = Annotated[str | None, typer.Option(help="Who decides. The default is your login name.")]
-Reason = Annotated[str | None, typer.Option(help="Why.")]
+ResultIds = Annotated[list[int], typer.Argument(help="As `review list` shows them.")]
 Limit = Annotated[int, typer.Option(min=1, max=10**9, help="List at most this many.")]
 
 _DONE = {"accept": "accepted", "reject": "rejected", "correct": "corrected"}
@@ -35,14 +33,20 @@ _LEFT = {
 }
 
 
-@app.command("list")
-def list_queue(glaciers: shell.Glaciers = None, limit: Limit = 50, as_json: shell.AsJson = False) -> None:
+@dataclass
+class Signed:
+    author: Annotated[str | None, typer.Option(help="Who decides. The default is your login name.")] = None
+    reason: Annotated[str | None, typer.Option(help="Why.")] = None
+
+
+@shell.command(app, "list")
+def list_queue(glacier: options.Glaciers = None, limit: Limit = 50, as_json: options.AsJson = False) -> None:
     """Show the results that wait for review, most doubtful first."""
     from firnline.database.review import queue_length, review_queue
 
-    with _reading(glaciers) as session:
-        doubts = review_queue(session, limit, glaciers=glaciers or ())
-        waiting = queue_length(session, glaciers or ())
+    with _reading(glacier) as session:
+        doubts = review_queue(session, limit, glaciers=glacier or ())
+        waiting = queue_length(session, glacier or ())
     if as_json:
         shell.print_json([_plain(doubt) for doubt in doubts])
         return
@@ -62,34 +66,28 @@ def list_queue(glaciers: shell.Glaciers = None, limit: Limit = 50, as_json: shel
     print(f"{shell.plural(waiting, 'result')} in review{more}")
 
 
-@app.command()
-def accept(
-    result_ids: ResultIds, author: Author = None, reason: Reason = None, as_json: shell.AsJson = False
-) -> None:
+@shell.command(app)
+def accept(result_ids: ResultIds, signed: Signed, as_json: options.AsJson = False) -> None:
     """Accept results as they are. An accepted front anchors its glacier's series."""
-    _decide("accept", result_ids, author, reason, as_json)
+    _decide("accept", result_ids, signed, as_json)
 
 
-@app.command()
-def reject(
-    result_ids: ResultIds, author: Author = None, reason: Reason = None, as_json: shell.AsJson = False
-) -> None:
+@shell.command(app)
+def reject(result_ids: ResultIds, signed: Signed, as_json: options.AsJson = False) -> None:
     """Reject results, which leaves their scenes out of the change figures."""
-    _decide("reject", result_ids, author, reason, as_json)
+    _decide("reject", result_ids, signed, as_json)
 
 
-@app.command()
+@shell.command(app)
 def correct(
     result_id: Annotated[int, typer.Argument(help="The front or limit to replace.")],
-    position: Annotated[
-        float | None, typer.Option(metavar="METRES", help="Along the centerline, from its seaward end.")
+    position_m: Annotated[
+        float | None, typer.Option(help="Along the centerline, from its seaward end.")
     ] = None,
-    point: Annotated[
-        tuple[float, float] | None, typer.Option(metavar="LON LAT", help="A place on the centerline.")
-    ] = None,
-    author: Author = None,
-    reason: Reason = None,
-    as_json: shell.AsJson = False,
+    point: Annotated[str | None, typer.Option(metavar="LON,LAT", help="A place on the centerline.")] = None,
+    *,
+    signed: Signed,
+    as_json: options.AsJson = False,
 ) -> None:
     """Move a front or limit. To give a whole line, use `review import` or `firnline web`."""
     import shapely
@@ -97,41 +95,37 @@ def correct(
     from firnline.database.corrections import record_correction
     from firnline.database.review import reconcile, subject_of
 
-    if (position is None) == (point is None):
-        raise InputError("give either --position or --point")
-    if point is not None and not (abs(point[0]) <= 360 and abs(point[1]) <= 90):
-        raise InputError("--point takes a longitude and a latitude in degrees")
-    place = shapely.Point(point) if position is None else position
-    with _writing(author, reason) as (session, reviewer, parameters):
+    if (position_m is None) == (point is None):
+        raise InputError("give either --position-m or --point")
+    place = position_m if point is None else shapely.Point(options.point(point))
+    with _writing(signed) as (session, reviewer, parameters):
         made = [record_correction(session, subject_of(session, result_id), place, reviewer)]
         reconcile(session, made, parameters)
     _report(made, as_json)
 
 
-@app.command()
+@shell.command(app)
 def undo(
-    decision_ids: Annotated[
-        list[int] | None, typer.Argument(metavar="[DECISION_ID]...", help="The default is your latest.")
-    ] = None,
-    author: Author = None,
-    reason: Reason = None,
-    as_json: shell.AsJson = False,
+    decision_ids: Annotated[list[int] | None, typer.Argument(help="The default is your latest.")] = None,
+    *,
+    signed: Signed,
+    as_json: options.AsJson = False,
 ) -> None:
     """Take decisions back. The log keeps both the decision and its undoing."""
     from firnline.database import review
 
-    with _writing(author, reason) as (session, reviewer, parameters):
+    with _writing(signed) as (session, reviewer, parameters):
         made = review.undo(session, decision_ids or (), reviewer, parameters)
     _report(made, as_json)
 
 
-@app.command()
-def log(glaciers: shell.Glaciers = None, limit: Limit = 50, as_json: shell.AsJson = False) -> None:
+@shell.command(app)
+def log(glacier: options.Glaciers = None, limit: Limit = 50, as_json: options.AsJson = False) -> None:
     """Show who decided what, when and why, latest first."""
     from firnline.database.review import decision_log
 
-    with _reading(glaciers) as session:
-        decisions = decision_log(session, limit, glaciers or ())
+    with _reading(glacier) as session:
+        decisions = decision_log(session, limit, glacier or ())
     if as_json:
         _report(decisions, as_json)
         return
@@ -148,22 +142,20 @@ def log(glaciers: shell.Glaciers = None, limit: Limit = 50, as_json: shell.AsJso
     )
 
 
-@app.command("import")
+@shell.command(app, "import")
 def import_file(
     file: Annotated[Path, typer.Argument(help="An edited export, or any lines with a date.")],
-    crs: shell.Crs = None,
-    layer: shell.Layer = None,
-    author: Author = None,
-    reason: Reason = None,
-    dry_run: Annotated[
-        bool, typer.Option("--dry-run", help="Say what would change, and store nothing.")
-    ] = False,
-    as_json: shell.AsJson = False,
+    crs: options.Crs = None,
+    layer: options.Layer = None,
+    *,
+    signed: Signed,
+    dry_run: options.DryRun = False,
+    as_json: options.AsJson = False,
 ) -> None:
     """Import fronts edited in a GIS, or a TermPicks-style file. Lines that were not moved change nothing."""
     from firnline.database.edited_fronts import import_fronts
 
-    with _writing(author, reason) as (session, reviewer, parameters):
+    with _writing(signed) as (session, reviewer, parameters):
         imported = import_fronts(session, file, reviewer, parameters, crs, layer)
         if dry_run:
             session.rollback()
@@ -191,12 +183,12 @@ def _reading(glaciers: list[str] | None) -> Iterator["Session"]:
 
 
 @contextmanager
-def _writing(author: str | None, reason: str | None) -> Iterator[tuple["Session", "Reviewer", "Parameters"]]:
+def _writing(signed: Signed) -> Iterator[tuple["Session", "Reviewer", "Parameters"]]:
     from firnline.database.review import Reviewer, login_name
     from firnline.parameters import load_parameters
     from firnline.settings import load_settings
 
-    reviewer = Reviewer(login_name() if author is None else author, reason)
+    reviewer = Reviewer(login_name() if signed.author is None else signed.author, signed.reason)
     parameters = load_parameters(load_settings().parameters_file)
     with shell.open_database() as database, database.write() as session:
         yield session, reviewer, parameters
@@ -205,13 +197,12 @@ def _writing(author: str | None, reason: str | None) -> Iterator[tuple["Session"
 def _decide(
     action: Literal["accept", "reject"],
     result_ids: list[int],
-    author: str | None,
-    reason: str | None,
+    signed: Signed,
     as_json: bool,
 ) -> None:
     from firnline.database.review import decide
 
-    with _writing(author, reason) as (session, reviewer, parameters):
+    with _writing(signed) as (session, reviewer, parameters):
         made = decide(session, result_ids, action, reviewer, parameters)
     _report(made, as_json)
 
@@ -223,7 +214,7 @@ def _report(decisions: Sequence["Decision"], as_json: bool) -> None:
     for each in decisions:
         done = f"undid decision {each.undoes_id} on" if each.undoes_id else _DONE[each.action]
         what = f"the {each.kind.replace('_', ' ')} of {each.glacier_id} in {each.scene_id}"
-        print(shell.printable(f"decision {each.decision_id}: {done} {what} (result {each.result_id})"))
+        shell.print_lines(f"decision {each.decision_id}: {done} {what} (result {each.result_id})")
 
 
 def _plain(record: Any) -> dict[str, Any]:

@@ -1,32 +1,28 @@
-"""What the commands share: their options, and how they print."""
+"""How a command is declared, where it may write, and how it prints."""
 
+import inspect
 import json
-from collections.abc import Iterable, Sequence
-from datetime import datetime
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+import math
+import os
+import re
+import sys
+from collections.abc import Callable, Collection, Iterable, Sequence
+from dataclasses import fields, is_dataclass
+from functools import wraps
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import typer
+from typer.core import TyperCommand
 
 from firnline.errors import InputError
 
 if TYPE_CHECKING:
     from firnline.database.connection import Database
 
-AsJson = Annotated[bool, typer.Option("--json", help="Print JSON alone.")]
-Crs = Annotated[str | None, typer.Option(help="The CRS of a file that has none, such as EPSG:3031.")]
-Layer = Annotated[str | None, typer.Option(help="The layer to read, if the file has several.")]
-Glaciers = Annotated[list[str] | None, typer.Option("--glacier", help="Only this glacier. May be repeated.")]
-Start = Annotated[str | None, typer.Option(metavar="DATE", help="Only scenes from this day or year on.")]
-End = Annotated[
-    str | None, typer.Option(metavar="DATE", help="Only scenes up to and including this day or year.")
-]
-Platforms = Annotated[
-    list[str] | None, typer.Option("--platform", help="Only platforms that start with this. May be repeated.")
-]
-Method = Annotated[
-    Literal["learned", "texture"] | None,
-    typer.Option(help="How to find fronts, whatever firnline.toml says. The default is learned."),
-]
+Command = Callable[..., None]
+
+CLOSED_PIPE = 141
 
 
 def new_app(purpose: str | None = None) -> typer.Typer:
@@ -44,44 +40,106 @@ def new_app(purpose: str | None = None) -> typer.Typer:
     return app
 
 
+def command(app: typer.Typer, name: str | None = None) -> Callable[[Command], Command]:
+    """Adds a function to `app`. A parameter that is a dataclass stands for its fields, each an option."""
+
+    def add(function: Command) -> Command:
+        own = inspect.signature(function).parameters
+        groups = {key: each.annotation for key, each in own.items() if is_dataclass(each.annotation)}
+
+        @wraps(function)
+        def call(**given: Any) -> None:
+            _refuse_nan(given)
+            for key, group in groups.items():
+                given[key] = group(**{field.name: given.pop(field.name) for field in fields(group)})  # type: ignore[operator]
+            try:
+                try:
+                    function(**given)
+                finally:
+                    sys.stdout.flush()
+            except BrokenPipeError:  # as after `| head`. Typer would exit with 1, which means failed scenes
+                os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+                raise typer.Exit(CLOSED_PIPE) from None
+
+        flat = [
+            each.replace(kind=each.KEYWORD_ONLY)
+            for key in own
+            for each in (inspect.signature(groups[key]).parameters.values() if key in groups else [own[key]])  # type: ignore[arg-type]
+        ]
+        call.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
+        call.__annotations__ = {each.name: each.annotation for each in flat}
+        return app.command(name, cls=_PlainHelp)(call)
+
+    return add
+
+
+class _PlainHelp(TyperCommand):
+    """Says NUMBER and TEXT where Typer names Python's types."""
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        for kind in ("argument", "option"):
+            own = [each for each in self.get_params(ctx) if each.param_type_name == kind]
+            if rows := [row for each in own if (row := each.get_help_record(ctx))]:
+                with formatter.section(f"{kind.title()}s"):
+                    formatter.write_dl([(_in_words(usage, kind), text) for usage, text in rows])
+
+
+def _in_words(usage: str, kind: str) -> str:
+    word = "" if kind == "argument" else " NUMBER" if re.search(r"[<\[](int|float)", usage) else " TEXT"
+    return re.sub(r" <[^|]*>$", word, usage)
+
+
+def _refuse_nan(given: dict[str, Any]) -> None:
+    """It passes every test of a range."""
+    for name, values in given.items():
+        for value in values if isinstance(values, list) else [values]:
+            if isinstance(value, float) and not math.isfinite(value):
+                raise InputError(f"--{name.replace('_', '-')}: {value} is not a number")
+
+
 def open_database(create: bool = False) -> "Database":
     """The configured database. Only commands that add to it make an embedded one that is not there."""
-    from pathlib import Path
-
     from firnline.database.connection import Database
     from firnline.settings import load_settings
 
-    location = load_settings().database
-    if not create and "://" not in location and not Path(location).exists():
-        raise InputError(
-            f"no database at {location}; start with `firnline glaciers add`, or set FIRNLINE_HOME"
-        )
-    return Database(location)
+    return Database(load_settings().database, create)
 
 
-def date_option(name: str, text: str | None) -> datetime | None:
-    from firnline.exchange.dates import parse_date
+def check_file(
+    out: Path | None, suffixes: Collection[str] = (), inputs: Iterable[str | Path | None] = ()
+) -> None:
+    """Refuses a file to write before any work is done. Without `suffixes`, any export format will do."""
+    from firnline.exchange.export import check_target
 
-    try:
-        return parse_date(text) if text else None
-    except ValueError as error:
-        raise InputError(f"{name}: {error}") from None
+    if out is None:
+        return
+    check_target(out, suffixes)
+    if out.resolve() in [Path(each).resolve() for each in inputs if each]:
+        raise InputError(f"{out}: is also an input; write to another file")
+    check_folder(out.parent)
 
 
-def period(start: str | None, end: str | None) -> tuple[datetime | None, datetime | None]:
-    """The times that `--start` and `--end` stand for. The second is exclusive, so the last day counts."""
-    from firnline.exchange.periods import time_range
-
-    return time_range(start, end)
+def check_folder(out: Path) -> None:
+    """Refuses a folder that can be neither written to nor made."""
+    nearest = next(each for each in (out, *out.absolute().parents) if each.exists())
+    if not nearest.is_dir():
+        raise InputError(f"{nearest}: is a file, not a folder")
+    if not os.access(nearest, os.W_OK | os.X_OK):
+        raise InputError(f"{nearest}: cannot be written to; choose another folder")
 
 
 def print_json(value: Any) -> None:
     print(json.dumps(value, indent=2, default=str, allow_nan=False))
 
 
-def print_table(headings: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+def print_lines(*lines: str) -> None:
+    """For lines that hold users' text."""
+    print("\n".join(map(printable, lines)), flush=True)
+
+
+def print_table(headings: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:
     """Numbers are set to the right. None prints as a dash."""
-    cells = [list(headings)]
+    cells = [[printable(heading) for heading in headings]]
     cells += [["–" if cell is None else printable(str(cell)) for cell in row] for row in rows]
     for column in range(len(headings)):
         width = max(len(row[column]) for row in cells)
@@ -91,9 +149,18 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     print("\n".join("  ".join(row).rstrip() for row in cells))
 
 
+def print_written(files: Iterable[Path], rows: int) -> None:
+    print_lines(f"{', '.join(map(str, files))}: {plural(rows, 'row')}")
+
+
 def printable(text: str) -> str:
     """Users' text without the control characters that a terminal would obey."""
     return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
+def figure(value: float | None, form: str) -> str | None:
+    """A number for a table, or None for its dash."""
+    return None if value is None else format(value, form)
 
 
 def plural(count: int, noun: str) -> str:

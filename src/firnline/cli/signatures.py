@@ -1,11 +1,11 @@
 """`firnline signatures`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from firnline.cli import plain, shell
+from firnline.cli import options, scenes, shell
 from firnline.errors import InputError
 
 app = shell.new_app()
@@ -14,9 +14,10 @@ app = shell.new_app()
 WELL_APART = 1.7
 
 
-@app.command()
+@shell.command(app)
 def signatures(
-    scenes: Annotated[list[str], typer.Argument(help="Optical products, folders or scene lists.")],
+    sources: scenes.Sources,
+    *,
     training: Annotated[
         Path,
         typer.Option(
@@ -25,40 +26,25 @@ def signatures(
         ),
     ],
     out: Annotated[Path, typer.Option(metavar="FILE", help="Where to write.")] = Path("signatures.json"),
-    layer: shell.Layer = None,
-    crs: shell.Crs = None,
-    acquired: plain.Acquired = None,
-    bands: plain.Bands = None,
-    scale: plain.Scale = None,
-    as_json: shell.AsJson = False,
+    layer: options.Layer = None,
+    plain: scenes.Plain,
+    as_json: options.AsJson = False,
 ) -> None:
     """Fit the optical classes to your own training areas. Classes you leave out stay as shipped."""
     import json
 
     from firnline.exchange.export import replacing
     from firnline.exchange.labels import read_labels
-    from firnline.sensors.discovery import Search, discover
-    from firnline.sensors.registry import open_scene
+    from firnline.training.gathering import labelled_scenes
     from firnline.training.signatures import fit_signatures
 
-    if out.suffix.lower() != ".json" or out.resolve() == training.resolve():
-        raise InputError(f"{out}: --out names a new .json file")
-    labels = read_labels(training, crs, layer)
-    told = {
-        "acquired": shell.date_option("--acquired", acquired),
-        "bands": plain.band_names(bands),
-        "scale": scale,
-    }
-    declared: dict[str, Any] = {name: value for name, value in told.items() if value}
-    if any(scene.lower().endswith((".tif", ".tiff")) for scene in scenes):
-        declared |= {"kind": "optical", "units": "reflectance"}
-    refs = [ref for ref in discover(scenes, Search(declared=declared)) if ref.kind != "sar"]
-    named = {label.scene_id for label in labels}
-    if None not in named:  # a long scene list need not be opened, nor be sound, beyond the scenes in use
-        refs = [ref for ref in refs if (ref.scene_id or Path(ref.uri).stem) in named or ref.kind is None]
-    if not refs:
+    shell.check_file(out, (".json",), inputs=(training, *sources))
+    labels = read_labels(training, plain.crs, layer)
+    geotiffs = plain.units or any(source.lower().endswith((".tif", ".tiff")) for source in sources)
+    declared = plain.declared(sources, "optical" if geotiffs else None)
+    if not (shown := labelled_scenes(sources, declared, labels)):
         raise InputError(f"{training}: none of its scenes is among the optical scenes given")
-    fitted = fit_signatures([open_scene(ref) for ref in refs], labels, str(training))
+    fitted = fit_signatures(shown, labels, str(training))
     with replacing(out) as draft:
         draft.write_text(fitted.model_dump_json(indent=1), encoding="utf-8")
 

@@ -2,28 +2,28 @@
 
 from typing import Any
 
-from firnline.cli.shell import AsJson, new_app, open_database, plural, print_json, printable
+from firnline.cli import options, shell
 
-app = new_app()
+app = shell.new_app()
 
 MOST_LISTED = 10
 
 
-@app.command()
-def status(as_json: AsJson = False) -> None:
+@shell.command(app)
+def status(as_json: options.AsJson = False) -> None:
     """Show what the database holds, what has failed, and how the last runs went."""
     from firnline.database import runs
     from firnline.summary import Summary, failure_line
 
-    with open_database() as database, database.read() as session:
+    with shell.open_database() as database, database.read() as session:
         state: dict[str, Any] = {"database": database.name} | runs.status(session)
     if as_json:
-        print_json(state)
+        shell.print_json(state)
         return
     held = (
-        plural(state["glaciers"], "glacier"),
-        plural(state["dems"], "DEM"),
-        plural(state["scenes"], "scene"),
+        shell.plural(state["glaciers"], "glacier"),
+        shell.plural(state["dems"], "DEM"),
+        shell.plural(state["scenes"], "scene"),
     )
     lines = [f"{state['database']}: {', '.join(held)}"]
     for kind, counts in state["results"].items():
@@ -40,4 +40,4 @@ def status(as_json: AsJson = False) -> None:
             if age == 0
             else [f"Before: {title}: {summary.headline()}"]
         )
-    print("\n".join(map(printable, lines)))
+    shell.print_lines(*lines)

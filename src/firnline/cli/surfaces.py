@@ -6,98 +6,72 @@ from typing import Annotated, Any
 
 import typer
 
-from firnline.cli import mapping, plain, shell
+from firnline.cli import options, shell
+from firnline.cli.mapping import Enable, Mapping
+from firnline.cli.scenes import Kind, OptionalSources
 from firnline.errors import InputError
 
 app = shell.new_app()
 
 
-@app.command()
+@shell.command(app)
 def surfaces(
-    scenes: mapping.Scenes = None,
+    sources: OptionalSources = None,
+    *,
     training: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Prototype polygons, each with a class.")
     ] = None,
     provinces: Annotated[
         int | None, typer.Option(help="How many to find by clustering, without --training.")
     ] = None,
-    windows_m: Annotated[
-        list[float] | None, typer.Option("--window-m", help="A window size. May be repeated.")
-    ] = None,
-    at: Annotated[
+    window_m: Annotated[list[float] | None, typer.Option(help="A window size. May be repeated.")] = None,
+    points: Annotated[
         list[str] | None,
-        typer.Option(metavar="LON,LAT", help="Plot and list the variograms there. May be repeated."),
+        typer.Option(
+            "--point", metavar="LON,LAT", help="Plot and list the variograms there. May be repeated."
+        ),
     ] = None,
-    glaciers: Annotated[
+    glacier: Annotated[
         list[str] | None,
-        typer.Option("--glacier", help="Draw the profile along this glacier's centerline. May be repeated."),
+        typer.Option(metavar="ID", help="Draw the profile along this glacier's centerline. May be repeated."),
     ] = None,
-    area: mapping.Area = None,
-    enable: mapping.Enable = None,
-    band: mapping.Band = None,
-    pixel_m: mapping.PixelM = None,
-    seed: mapping.Seed = None,
-    out: mapping.Out = None,
-    kind: plain.Kind = "sar",
-    units: plain.Units = None,
-    acquired: plain.Acquired = None,
-    platform: plain.Platform = None,
-    bands: plain.Bands = None,
-    scale: plain.Scale = None,
-    crs: shell.Crs = None,
-    layer: shell.Layer = None,
-    demo: mapping.Demo = False,
-    as_json: shell.AsJson = False,
+    enable: Enable = None,
+    mapping: Mapping,
+    kind: Kind = "sar",
 ) -> None:
     """Map crevasse spacing and orientation, and surface provinces, from variograms (Herzfeld 2000)."""
-    if demo and (scenes or training):
-        raise InputError("--demo takes no scene or training file")
-    if training and provinces:
+    if mapping.demo and (sources or training or glacier):
+        raise InputError("--demo takes no scene, training file or glacier")
+    if training and provinces is not None:
         raise InputError("give either --training or --provinces")
-    points = [_point(text) for text in at or ()]
+    places = [options.point(text) for text in points or ()]
 
+    from firnline.exchange.ancillary import ancillary
     from firnline.exchange.labels import read_labels
-    from firnline.parameters import load_parameters
-    from firnline.settings import load_settings
+    from firnline.flows.area_launch import map_area
     from firnline.tasks.surfaces import Order, Settings
 
-    folder, options = (
-        mapping.out_folder(out, "surfaces"),
-        load_parameters(load_settings().parameters_file).surfaces,
-    )
-    declared = {"kind": kind, "units": units, "platform": platform, "scale": scale, "crs": crs}
-    centerlines = _centerlines(glaciers) if glaciers else {}
-    if demo:
+    folder, place, parameters = mapping.prepare("surfaces")
+    centerlines = _centerlines(glacier) if glacier else {}
+    if mapping.demo:
         from firnline.simulate import areas
 
-        made = areas.write_surfaces(folder / "simulated", seed or 0)
-        scenes, training = [str(made["scene"])], None if provinces else made["prototypes"]
-        options, declared = type(options)(), declared | areas.DECLARED
-        centerlines, points = {"ice_stream": made["centerline"]}, points or [made["point"]]
-    request = mapping.area_request(
-        scenes, folder, area=area, enable=enable, acquired=acquired, bands=bands, **declared
-    )
+        made = areas.write_surfaces(folder / "simulated", mapping.seed or 0)
+        sources, training = [str(made["scene"])], None if provinces else made["prototypes"]
+        kind, mapping.units, mapping.platform = "sar", "db", "simulated"
+        centerlines, places = {"ice_stream": made["centerline"]}, places or [made["point"]]
+    request = mapping.request(sources, kind, folder, enable)
     settings = Settings(
-        band=band and band.lower(),
-        pixel_m=pixel_m,
-        options=mapping.with_flags(options, seed=seed, provinces=provinces, windows_m=windows_m),
-        prototypes=read_labels(training, crs, layer) if training else (),
-        ancillary=mapping.ancillary(training=training),
+        band=mapping.band,
+        pixel_m=mapping.pixel_m,
+        options=mapping.tuned(parameters.surfaces, provinces=provinces, windows_m=window_m),
+        prototypes=read_labels(training, mapping.crs, mapping.layer) if training else (),
+        ancillary=ancillary(training=training),
     )
-    order = Order(settings=settings, centerlines=centerlines, points=tuple(points))
-    report = mapping.start("firnline.flows.surfaces:map_surfaces", request=request, order=order)
-    extra = {"truth": _against_truth(report.scenes[0], made)} if demo and report.scenes and not area else {}
-    mapping.finish(report, as_json, lambda: _show(report.scenes, **extra), **extra)
-
-
-def _point(text: str) -> tuple[float, float]:
-    try:
-        lon, lat = map(float, text.replace("−", "-").split(","))
-    except ValueError:
-        lon = lat = float("nan")
-    if not (abs(lon) <= 360 and abs(lat) <= 90):
-        raise InputError(f"--at {text}: give longitude and latitude in degrees, such as -49.55,69.13")
-    return lon, lat
+    order = Order(settings=settings, centerlines=centerlines, points=tuple(places))
+    report = map_area("firnline.flows.surfaces:map_surfaces", place, request=request, order=order)
+    extra = {"truth": _against_truth(report.scenes[0], made)} if mapping.demo and report.scenes else {}
+    mapping.finish(report, lambda: _show(report.scenes, **extra), **extra)
 
 
 def _centerlines(glacier_ids: list[str]) -> dict[str, Any]:
@@ -127,13 +101,11 @@ def _show(scenes: list[dict[str, Any]], truth: dict[str, Any] | None = None) -> 
         "p2": ".2f",
     }
     for scene in scenes:
-        print(
-            shell.printable(f"{scene['scene_id']}: windows of {' and '.join(map(str, scene['windows_m']))} m")
-        )
+        shell.print_lines(f"{scene['scene_id']}: windows of {' and '.join(map(str, scene['windows_m']))} m")
         shell.print_table(
             ["province", "km²", "patterned", "spacing m", "orientation °", "p2"],
             [
-                (name, *(mapping.figure(row[c], f) for c, f in forms.items()))
+                (name, *(shell.figure(row[c], f) for c, f in forms.items()))
                 for name, row in scene["provinces"].items()
             ],
         )

@@ -7,30 +7,17 @@ from typing import Annotated
 
 import typer
 
-from firnline.cli import plain, shell, sourcing
+from firnline.cli import scenes, shell
 
 app = shell.new_app()
 
 
-@app.command()
+@shell.command(app)
 def watch(
-    sources: Annotated[
-        list[str], typer.Argument(help="Folders, scene lists, s3:// prefixes or STAC addresses.")
-    ],
-    interval_s: sourcing.Interval = 60,
-    settle_s: sourcing.Settle = 30,
+    sources: scenes.Sources,
+    *,
     once: Annotated[bool, typer.Option("--once", help="Catch up with what is there, then stop.")] = False,
-    glaciers: shell.Glaciers = None,
-    start: shell.Start = None,
-    end: shell.End = None,
-    platforms: sourcing.Platforms = None,
-    collections: sourcing.Collections = None,
-    max_cloud: sourcing.MaxCloud = None,
-    kind: plain.Kind = None,
-    units: plain.Units = None,
-    bands: plain.Bands = None,
-    scale: plain.Scale = None,
-    crs: shell.Crs = None,
+    feed: scenes.Watching,
 ) -> None:
     """Process scenes as they arrive.
 
@@ -43,25 +30,27 @@ def watch(
     from firnline.flows.runtime import orchestration
     from firnline.settings import load_settings
 
-    told = sourcing.declared(kind, units, bands, scale, crs, platforms)
-    request = sourcing.make_request(
-        sources, glaciers, start, end, platforms, None, collections, max_cloud, told
-    )
-    settings, on_server = load_settings(), bool(os.environ.get("PREFECT_API_URL"))
+    request, settings = feed.request(sources), load_settings()
+    on_server, failed = bool(os.environ.get("PREFECT_API_URL")), False
 
     def run_here(arrived: Request) -> None:
-        lines = [f"Arrived: {arrived.title}", *process(arrived, settings).lines()]
-        print("\n".join(map(shell.printable, lines)), flush=True)
+        nonlocal failed
+        summary = process(arrived, settings)
+        failed = failed or summary.failed > 0
+        shell.print_lines(f"Arrived: {arrived.title}", *summary.lines())
 
     with shell.open_database() as database, orchestration(settings, preload="firnline.deployments.service"):
         from firnline.deployments import service
 
         if on_server:
             service.require_deployment()
-        watcher, handle = Watcher(database, request, settle_s), service.announce if on_server else run_here
+        watcher, handle = (
+            Watcher(database, request, feed.settle_s),
+            service.announce if on_server else run_here,
+        )
         if not once:
             print("Watching. Ctrl-C stops.", flush=True)
-            return service.keep_watch(database, watcher, handle, interval_s, threading.Event())
+            return service.keep_watch(database, watcher, handle, feed.interval_s, threading.Event())
         while watcher.poll(handle) or watcher.waiting:
-            time.sleep(min(interval_s, settle_s) if watcher.waiting else 0)
-    return None
+            time.sleep(min(feed.interval_s, feed.settle_s) if watcher.waiting else 0)
+    raise typer.Exit(1 if failed or watcher.unreachable else 0)

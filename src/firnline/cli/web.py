@@ -4,12 +4,12 @@ from typing import Annotated
 
 import typer
 
-from firnline.cli.shell import new_app, open_database
+from firnline.cli import shell
 
-app = new_app()
+app = shell.new_app()
 
 
-@app.command()
+@shell.command(app)
 def web(
     host: Annotated[
         str, typer.Option(help="The address to listen on. Any but loopback needs FIRNLINE_WEB_TOKEN.")
@@ -23,7 +23,7 @@ def web(
 
     settings = load_settings()
     load_parameters(settings.parameters_file)
-    with open_database() as database, listen(host, port, settings) as listener:
+    with shell.open_database() as database, listen(host, port, settings) as listener:
         server = server_of(create_app(database, settings))
         address = f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}"
         print(f"Glacier browser    {address}/\nOGC API Features   {address}/ogc", flush=True)

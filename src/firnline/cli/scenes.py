@@ -1,0 +1,135 @@
+"""The options that name scenes, choose among them, and say what a plain GeoTIFF does not."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+
+from firnline.cli import options
+from firnline.errors import InputError
+
+if TYPE_CHECKING:
+    from firnline.flows.request import Request
+    from firnline.sensors.scene import SceneRef
+
+SOURCES = "Products, folders, scene lists (CSV), STAC addresses or s3:// prefixes."
+_PLAIN = "For a plain GeoTIFF: "
+
+Sources = Annotated[list[str], typer.Argument(help=SOURCES)]
+OptionalSources = Annotated[list[str] | None, typer.Argument(help=SOURCES)]
+Product = Annotated[str, typer.Argument(help="A product's folder, archive or file, or a STAC item.")]
+Kind = Annotated[Literal["sar", "optical"] | None, typer.Option(help=_PLAIN + "radar or optical.")]
+Acquired = Annotated[
+    str | None, typer.Option(metavar="DATE", help=_PLAIN + "when it was taken, if its name does not say.")
+]
+
+
+@dataclass
+class Pixels:
+    units: Annotated[
+        Literal["dn", "db", "power", "amplitude", "reflectance"] | None,
+        typer.Option(help=_PLAIN + "what the values are; dn is uncalibrated."),
+    ] = None
+    bands: Annotated[
+        str | None, typer.Option(help=_PLAIN + "band names in order, such as red,nir,swir16.")
+    ] = None
+    scale: Annotated[float | None, typer.Option(help=_PLAIN + "the factor from stored values to units.")] = (
+        None
+    )
+    crs: options.Crs = None
+
+    def _declared(
+        self, sources: Sequence[str], kind: str | None, platform: str | None, acquired: str | None
+    ) -> dict[str, Any]:
+        """Fields of `SceneRef`."""
+        if self.scale is not None and self.scale <= 0:
+            raise InputError("--scale must be over 0")
+        told = {"kind": kind, "units": self.units, "platform": platform, "scale": self.scale, "crs": self.crs}
+        more = {
+            "bands": (self.bands or "").lower().replace(",", " ").split(),
+            "acquired": acquired and _time_of_one(sources, acquired),
+        }
+        return {name: value for name, value in (told | more).items() if value}
+
+
+@dataclass
+class Plain(Pixels):
+    """For the commands that take every scene they are given."""
+
+    acquired: Acquired = None
+    platform: Annotated[str | None, typer.Option(help=_PLAIN + "the satellite.")] = None
+
+    def declared(self, sources: Sequence[str], kind: str | None) -> dict[str, Any]:
+        return self._declared(sources, kind, self.platform, self.acquired)
+
+    def scene(self, product: str, kind: str | None) -> "SceneRef":
+        from firnline.sensors.discovery import Search, discover_one
+
+        return discover_one(product, Search(declared=self.declared([product], kind)))
+
+
+@dataclass
+class Feed(Pixels, options.Scope):
+    """For the commands that search sources for scenes of the glaciers."""
+
+    platform: Annotated[
+        list[str] | None,
+        typer.Option(
+            help="Only platforms that start with this. May be repeated; given once, it is also the satellite "
+            "of plain GeoTIFFs."
+        ),
+    ] = None
+    kind: Kind = None
+    collection: Annotated[
+        list[str] | None, typer.Option(help="The STAC collection to search. May be repeated.")
+    ] = None
+    max_cloud: Annotated[
+        float | None, typer.Option(min=0, max=100, help="Most STAC cloud cover, in percent.")
+    ] = None
+
+    def request(self, sources: Sequence[str], acquired: str | None = None, **more: Any) -> "Request":
+        from firnline.flows.request import checked_sources
+
+        platform = self.platform[0] if self.platform and len(self.platform) == 1 else None
+        return request(
+            self,
+            sources=checked_sources(sources),
+            collections=self.collection or [],
+            max_cloud=self.max_cloud,
+            declared=self._declared(sources, self.kind, platform, acquired),
+            **more,
+        )
+
+
+@dataclass
+class Watching(Feed):
+    interval_s: Annotated[float, typer.Option(min=0.1, help="Seconds between looks at the sources.")] = 60
+    settle_s: Annotated[
+        float, typer.Option(min=0, help="Seconds that a file must stay unchanged to count as complete.")
+    ] = 30
+
+
+def request(scope: options.Scope, **more: Any) -> "Request":
+    """Without sources among the other fields, it asks for the registered scenes."""
+    from firnline.exchange.periods import time_range
+    from firnline.flows.request import Request
+
+    start, end = time_range(scope.start, scope.end)
+    return Request(glaciers=scope.glacier or [], start=start, end=end, platforms=scope.platform or [], **more)
+
+
+def _time_of_one(sources: Sequence[str], acquired: str) -> str:
+    from firnline.exchange.dates import parse_date
+    from firnline.sensors.discovery import SCENE_LISTS
+    from firnline.sensors.package import is_folder
+    from firnline.storage import absolute
+
+    if len(sources) > 1 or sources[0].lower().endswith(SCENE_LISTS) or is_folder(absolute(sources[0])):
+        raise InputError(
+            "--acquired dates one file; for several, put the date in their names or a scene list"
+        )
+    try:
+        return parse_date(acquired).isoformat()
+    except ValueError as error:
+        raise InputError(f"--acquired: {error}") from None
