@@ -21,6 +21,7 @@ def test_points_in_any_crs_become_degrees_and_count_once(tmp_path):
         ("a,1,2,1,,4326", "blank"),
         ("a,1,2,1,2,UTM", "not a CRS"),
         ("a,500000,7000000,500010,7000000,4326", "outside the range"),
+        ("a,-50.1,68.5,-50.101,68.5,32622", "outside the range"),
         ("a,-60,-65,-65,-60,4326", "5 km apart"),
     ],
 )

@@ -51,6 +51,8 @@ def test_points_lines_and_projected_tables_agree(tmp_path):
     ("text", "cause"),
     [
         ("x,y,z\n1,2,3", "give --crs"),
+        ("lon,lat,Elevation (ft)\n1,2,3000", "must be in metres"),
+        ("Longitude (°W),lat,z\n1,2,3", "must be in degrees east"),
         ("lon,lat\n1,2", "no column named elevation_m"),
         ("lon,lat,z\n1,2,3\n-82,-135,600", "line 3: the position"),
         ("lon,lat,z\n1,2,-9999", "holds no elevation"),

@@ -146,8 +146,9 @@ def test_a_missing_prj_is_asked_for(tmp_path):
     assert read_glaciers(path, crs="EPSG:32632")[0].outline.bounds == pytest.approx(BOX.bounds)
 
 
-def test_a_misspelt_feature_is_not_dropped(tmp_path):
-    path = write(tmp_path / "a.geojson", [BOX, BOX], name=["x", "y"])
-    path.write_text(path.read_text().replace('"Feature"', '"FEATURE"', 1))
-    with pytest.raises(InputError, match="feature 1: its type"):
-        read_glaciers(path)
+@pytest.mark.filterwarnings("ignore:Column names longer", "ignore:Normalized")
+def test_morphology_survives_the_short_names_of_a_shapefile(tmp_path):
+    path = write(
+        tmp_path / "a.shp", [BOX], name=["x"], frontal_characteristic=[4], primary_classification=[5]
+    )
+    assert read_glaciers(path)[0].morphology == {"primary_classification": 5, "frontal_characteristic": 4}

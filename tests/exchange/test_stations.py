@@ -16,6 +16,7 @@ def read(tmp_path, text):
         "date,temperature\n2001-01-13 06:00,-1.5\n2001-01-13 12:00,2\n2001-01-13 18:00,\n",
         "Marambio\nDate;Time;Temperature (°C)\n13.01.2001;12:00;2\n13.01.2001;06:00;−1,5\n",
         "year,month,day,hour,temp\n2001,1,13,6,-1.5\n2001,1,13,12,2\n2001,1,13,18,-999\n",
+        "Date (UTC),Air temp (deg C),Temp (°F)\n2001-01-13 03:00 UTC-3,–1.5,29.3\n13/01/2001 12:00,2,35.6\n",
         "time,temperature_c\n2001-01-13T03:00-03:00,-1.5\n2001-01-13T12:00Z,2\n2001-01-13T12:00Z,2\n",
     ],
 )
@@ -26,6 +27,11 @@ def test_spellings_of_one_table(tmp_path, text):
         pd.Timestamp("2001-01-13 06:00Z"): -1.5,
         pd.Timestamp("2001-01-13 12:00Z"): 2,
     }
+
+
+def test_fahrenheit_that_nothing_declares_is_queried(tmp_path, caplog):
+    read(tmp_path, "date,tavg\n2001-01,34\n2001-04,12\n2001-07,5\n")
+    assert "are they °F" in caplog.text
 
 
 def test_monthly_means_of_two_stations(tmp_path):
@@ -48,6 +54,10 @@ def test_monthly_means_of_two_stations(tmp_path):
             "line 3: 271.5 is not an air temperature in °C",
         ),
         ("date,temperature_f\n2001-01-01,30\n", "no column named temperature_c"),
+        ("date,Temperature (°F)\n2001-01-01,30\n", "line 1: .* must be in °C"),
+        ("date,temperature,unit\n2001-01-01,30,F\n", "line 2: the unit is F"),
+        ("date,Time (local),temperature\n2001-01-01,12:00,1\n", "line 1: .* must be in UTC"),
+        ("date,temperature\n36892,1\n", "line 2: .* count of days"),
         ("date,temperature\n01/02/2001,1\n", "day/month or month/day"),
         ("date,temperature\n2001-02-30,1\n", "line 2"),
         ("date,temperature\n2001-01-01,1\n2001-01-01,2\n", "line 3: a second temperature"),

@@ -2,8 +2,9 @@
 
 import pytest
 
+from firnline.errors import InputError
 from firnline.records import Glacier
-from firnline.validation.sample import draw_sample, sample_size
+from firnline.validation.sample import draw_sample, read_regions, sample_size
 
 # Arigony-Neto 2006, table 3.2: glaciers and samples in each stratum.
 WEST = [(15, 3), (23, 5), (3, 1), (8, 2), (7, 2), (30, 7), (44, 10), (11, 2), (17, 4)]
@@ -34,3 +35,10 @@ def test_the_strata_get_the_shares_of_table_3_2():
 def test_the_seed_alone_decides_the_draw():
     assert draw_sample(GLACIERS, REGIONS, seed=1).equals(draw_sample(GLACIERS[::-1], REGIONS, seed=1))
     assert not draw_sample(GLACIERS, REGIONS, seed=1).equals(draw_sample(GLACIERS, REGIONS, seed=2))
+
+
+def test_regions_in_any_case_and_a_name_stripped_of_zeros(tmp_path):
+    (path := tmp_path / "regions.csv").write_text("Glacier;Region\nSjo\u0308gren;West\n7;west\n", "utf-8")
+    assert read_regions(path, [Glacier("Sjögren")]) == {"Sjögren": "West", "7": "West"}
+    with pytest.raises(InputError, match="no region for 007; is its '7' mistyped"):
+        read_regions(path, [Glacier("007")])

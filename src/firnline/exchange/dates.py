@@ -2,12 +2,17 @@
 
 import re
 from collections.abc import Iterable
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 from dateutil import parser
 
 _YEAR_FIRST = re.compile(r"\d{4}([-/. ]\d{1,2}[-/. ]\d{1,2}|\d{4})(?!\d)")
 _YEAR_LAST = re.compile(r"(\d{1,2})[-/. ]+(\d{1,2})[-/. ]+\d{4}(?!\d)")
+_PLAIN = re.compile(r"(\d+)[-/.](\d+)[-/.](\d+)(?:[T ](\d\d?):(\d\d)(?::(\d\d))?Z?)?")
+_END_OF_DAY = re.compile(r"(?<=[T ])24(?=:00(:00)?(?![:.\d]))")
+# dateutil reads UTC-3 as POSIX does, three hours ahead of UTC. People mean three hours behind.
+_BEFORE_OFFSET = re.compile(r"(UTC|GMT) *(?=[+-]\d)", re.IGNORECASE)
+_SERIAL = re.compile(r"[1-6]\d{4}([.,]\d+)?")
 _IN_NAME = re.compile(r"(?<!\d)((?:19|20)\d\d)([-_]?)(\d\d)\2(\d\d)(?:T(\d\d)(\d\d)(\d\d))?(?!\d)")
 
 
@@ -20,7 +25,7 @@ def day_comes_first(texts: Iterable[str]) -> bool | None:
 
 def parse_date(text: str, day_first: bool | None = None) -> datetime:
     """Raises `ValueError` with the cause, rather than guess an order, a century or a missing part."""
-    text = text.strip()
+    text = text.strip().replace("−", "-")
     if numeric := _YEAR_LAST.match(text):
         first, second = int(numeric[1]), int(numeric[2])
         if day_first is None and first != second and max(first, second) <= 12:
@@ -28,19 +33,20 @@ def parse_date(text: str, day_first: bool | None = None) -> datetime:
         day_first = first > 12 if day_first is None else day_first
     elif _YEAR_FIRST.match(text) or (re.search("[A-Za-z]{3}", text) and re.search(r"\d{4}", text)):
         day_first = False
+    elif _SERIAL.fullmatch(text):
+        raise ValueError(
+            f"{text!r} is not a full date, but perhaps a spreadsheet's count of days; format it as YYYY-MM-DD"
+        )
     else:
         raise ValueError(f"{text!r} is not a full date; write it as YYYY-MM-DD")
+    plain, late = _END_OF_DAY.subn("00", _BEFORE_OFFSET.sub("", text))
     try:
-        # Two different defaults show whether the parser had to fill in a part.
-        one, other = (
-            parser.parse(text, dayfirst=day_first, default=datetime(2000 + n, n, n), tzinfos=_zone)  # noqa: DTZ001
-            for n in (1, 3)
-        )
+        moment = _numeric(plain, day_first) or _spelt(plain, day_first)
     except (ValueError, OverflowError):
-        raise ValueError(f"{text!r} is not a date; write it as YYYY-MM-DD") from None
-    if one != other or not 1800 <= one.year <= 2200:
+        raise ValueError(f"{text!r} is not a date; write it as YYYY-MM-DD, or YYYY-MM-DD hh:mm") from None
+    if moment is None or not 1800 <= moment.year <= 2200:
         raise ValueError(f"{text!r} is not a full date; write it as YYYY-MM-DD")
-    return one.astimezone(UTC) if one.tzinfo else one.replace(tzinfo=UTC)
+    return (moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)) + timedelta(days=late)
 
 
 def date_in_name(name: str) -> datetime | None:
@@ -53,6 +59,24 @@ def date_in_name(name: str) -> datetime | None:
         except ValueError:
             continue
     return dates[0] if len({date.date() for date in dates}) == 1 else None
+
+
+def _numeric(text: str, day_first: bool) -> datetime | None:
+    """The usual forms. Decades of hourly readings would take the general parser a minute."""
+    if not (match := _PLAIN.fullmatch(text)):
+        return None
+    a, b, c, hour, minute, second = map(int, match.groups("0"))
+    year, month, day = (a, b, c) if len(match[1]) == 4 else (c, b, a) if day_first else (c, a, b)
+    return datetime(year, month, day, hour, minute, second, tzinfo=UTC)
+
+
+def _spelt(text: str, day_first: bool) -> datetime | None:
+    """None if the parser had to fill in a part, which two different defaults show."""
+    one, other = (
+        parser.parse(text, dayfirst=day_first, default=datetime(2000 + n, n, n), tzinfos=_zone)  # noqa: DTZ001
+        for n in (1, 3)
+    )
+    return one if one == other else None
 
 
 def _zone(name: str | None, offset_s: int | None) -> int | None:

@@ -7,13 +7,12 @@ from typing import Any
 
 import numpy as np
 import shapely
-from pyproj.exceptions import ProjError
 
 from firnline.errors import InputError
-from firnline.exchange.tables import read_table
+from firnline.exchange.places import PLACE_COLUMNS, lon_lat
+from firnline.exchange.tables import is_table, read_table
 from firnline.exchange.vectors import attribute, read_vectors
 from firnline.geometry.elevation import HIGHEST_M, LOWEST_M
-from firnline.geometry.projection import WGS84, transformer
 from firnline.methods.arrays import Floats, Ints
 
 logger = logging.getLogger(__name__)
@@ -22,10 +21,6 @@ MAX_POINTS = 2_000_000
 _COLUMNS = {
     "elevation_m": ("elevation", "elev", "elev_m", "height", "height_m", "z", "z_m", "h", "h_li", "surface"),
     "track": ("track_id", "line", "line_id", "flight_line", "rgt"),
-    "lon": ("longitude", "long", "lng"),
-    "lat": ("latitude",),
-    "x": ("easting", "x_m"),
-    "y": ("northing", "y_m"),
 }
 
 
@@ -40,8 +35,7 @@ class Elevations:
 
 def read_elevations(path: Path, crs: str | None = None, layer: str | None = None) -> Elevations:
     """Points whose elevation is blank or a fill value, such as -9999, are left out with a warning."""
-    table = path.suffix.lower() in (".csv", ".tsv", ".txt")
-    lon, lat, heights, names = _read_table(path, crs) if table else _read_features(path, crs, layer)
+    lon, lat, heights, names = _read_table(path, crs) if is_table(path) else _read_features(path, crs, layer)
     if len(lon) > MAX_POINTS:
         raise InputError(f"{path}: more than the limit of {MAX_POINTS:,} points; thin them")
     sound = (heights >= LOWEST_M) & (heights <= HIGHEST_M)
@@ -58,28 +52,15 @@ def read_elevations(path: Path, crs: str | None = None, layer: str | None = None
 
 
 def _read_table(path: Path, crs: str | None) -> tuple[Floats, Floats, Floats, list[Any]]:
-    table = read_table(path, _COLUMNS, ["elevation_m"])
-    if "lon" in table and "lat" in table:
-        lon, lat = np.array([table.numbers("lon"), table.numbers("lat")])
-    elif "x" not in table or "y" not in table:
-        raise InputError(f"{path}: needs the columns lon and lat, or x and y")
-    elif crs is None:
-        raise InputError(f"{path}: x and y have no CRS; give --crs")
-    else:
-        try:
-            lon, lat = transformer(crs, WGS84).transform(*np.array([table.numbers("x"), table.numbers("y")]))
-        except ProjError as error:
-            raise InputError(f"--crs {crs}: {error}") from None
-    if (lost := ~((np.abs(lon) <= 360) & (np.abs(lat) <= 90))).any():
-        raise table.error(int(lost.argmax()), "the position is missing, or not on the Earth")
-    return lon, lat, np.array(table.numbers("elevation_m")), table.texts("track")
+    table = read_table(path, {**_COLUMNS, **PLACE_COLUMNS}, ["elevation_m"], MAX_POINTS)
+    return *lon_lat(table, crs), np.array(table.numbers("elevation_m")), table.texts("track")
 
 
 def _read_features(
     path: Path, crs: str | None, layer: str | None
 ) -> tuple[Floats, Floats, Floats, list[Any]]:
     """Points or the vertices of lines. An attribute gives a point's elevation, and Z a vertex's."""
-    features = read_vectors(path, crs, layer, keep_z=True)
+    features = read_vectors(path, crs, layer, keep_z=True, max_features=MAX_POINTS)
     geometries = features.geometry.to_numpy()
     if (shapely.get_dimensions(geometries) == 2).any():
         raise InputError(f"{path}: holds polygons; control is points or lines")

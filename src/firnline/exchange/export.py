@@ -2,6 +2,7 @@
 
 import json
 import logging
+import re
 import sqlite3
 import tempfile
 import warnings
@@ -17,6 +18,7 @@ import shapely
 from pyogrio.errors import DataLayerError, DataSourceError
 
 from firnline.errors import InputError
+from firnline.exchange.paths import plainly_named
 from firnline.geometry.projection import WGS84
 
 logger = logging.getLogger(__name__)
@@ -30,6 +32,7 @@ SHAPEFILE_NAMES = {
     "elevation_uncertainty_m": "elev_unc_m",
     "elevation_sd_m": "elev_sd_m",
     "snow_fraction": "snow_frac",
+    "snow_fraction_uncertainty": "snow_unc",
     "cloud_fraction": "cloud_frac",
     "snow_line_elevation_m": "snowline_m",
     "significant": "signif",
@@ -124,11 +127,12 @@ def _tables(path: Path) -> set[str]:
 
 
 def _with_gdal(frame: gpd.GeoDataFrame, path: Path, driver: str, **options: Any) -> None:
-    with warnings.catch_warnings(action="ignore"):
-        pyogrio.write_dataframe(frame, path, driver=driver, **options)
+    with warnings.catch_warnings(action="ignore"), plainly_named(path) as name:
+        pyogrio.write_dataframe(frame, name, driver=driver, **options)
 
 
 def _geopackage(frame: gpd.GeoDataFrame, path: Path, layer: str) -> None:
+    layer = re.sub(r"^(\W|(?=gpkg))", "_", layer)  # GDAL refuses such names
     # Older GDAL and QGIS warn about later versions.
     _with_gdal(frame, path, "GPKG", layer=layer, dataset_options={"VERSION": "1.2"})
 

@@ -3,7 +3,7 @@
 import dataclasses
 import logging
 import re
-import tempfile
+import unicodedata
 from collections.abc import Collection
 from pathlib import Path
 from typing import Any, Literal
@@ -12,11 +12,13 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from firnline.errors import InputError
+from firnline.exchange.headings import column_key
 from firnline.exchange.inventories import standard_rows
-from firnline.exchange.vectors import MAX_VECTOR_BYTES, read_vectors
+from firnline.exchange.vectors import read_vectors, row_name
 from firnline.geometry.centerline import extend_seaward, length_m, usual_extension_m
 from firnline.records import MORPHOLOGY, Glacier, Terminus
-from firnline.sensors.package import open_package
+
+logger = logging.getLogger(__name__)
 
 Direction = Literal["sea-to-head", "head-to-sea"]
 
@@ -45,14 +47,18 @@ def read_glaciers(
 
     Unless told otherwise, an inventory's lines are turned round and extended, and others are left as drawn.
     """
-    features = _features(Path(path), crs, layer)
+    features = read_vectors(path, crs, layer)
+    widths = {column_key(name): name for name in map(str, features) if name.lower().startswith("width")}
+    if widths and "widthm" not in widths:
+        logger.warning("%s: %s is not used; give the width in metres as width_m", path, min(widths.values()))
     try:
         rows = standard_rows(features)
     except ValueError as error:
         raise InputError(f"{path}: {error}") from None
     if glacier_ids:
-        rows = [row for row in rows if _names(row) & set(glacier_ids)]
-        if unknown := sorted(set(glacier_ids).difference(*map(_names, rows))):
+        wanted = {unicodedata.normalize("NFC", name) for name in glacier_ids}
+        rows = [row for row in rows if _names(row) & wanted]
+        if unknown := sorted(wanted.difference(*map(_names, rows))):
             raise InputError(f"{path}: holds no glacier {unknown[0]!r}")
     glaciers: dict[str, Glacier] = {}
     source, too_short = str(Path(path).resolve()), 0
@@ -69,29 +75,13 @@ def read_glaciers(
             if earlier := glaciers.get(glacier.glacier_id):
                 glacier = _joined(earlier, glacier)
         except ValueError as error:
-            raise InputError(f"{path}, feature {row['feature']}: {error}") from None
+            raise InputError(f"{path}, {row_name(features, row['row'])}: {error}") from None
         glaciers[glacier.glacier_id] = glacier
     if too_short:
-        logging.getLogger(__name__).warning("%s: passed over lines under 100 m long (%d)", path, too_short)
+        logger.warning("%s: passed over lines under 100 m long (%d)", path, too_short)
     if not glaciers:
         raise InputError(f"{path}: holds no glacier outline or main centerline")
     return list(glaciers.values())
-
-
-def _features(path: Path, crs: str | None, layer: str | None) -> Any:
-    if not path.name.lower().endswith((".tar", ".tar.gz", ".tgz")):
-        return read_vectors(path, crs, layer)
-    package = open_package(str(path))  # OGGM packs each shapefile like this
-    shapefiles = [name[:-4] for name in package.find(r"\.shp$") if layer in (None, Path(name).stem)]
-    if len(shapefiles) != 1:
-        raise InputError(f"{path}: holds {len(shapefiles)} shapefiles; choose one with --layer")
-    with tempfile.TemporaryDirectory() as folder:
-        for member in package.find(f"^{re.escape(shapefiles[0])}\\.\\w+$"):
-            Path(folder, f"layer{Path(member).suffix}").write_bytes(package.read(member, MAX_VECTOR_BYTES))
-        try:
-            return read_vectors(Path(folder, "layer.shp"), crs)
-        except InputError as error:
-            raise InputError(str(error).replace(f"{folder}/layer.shp", str(path))) from error
 
 
 def _names(row: dict[str, Any]) -> set[str]:
@@ -116,7 +106,7 @@ def _glacier(row: dict[str, Any], source: str) -> Glacier:
         width_m=_width_m(row["width_m"]),
         morphology={name: int(row[name]) for name in MORPHOLOGY if row[name] is not None},
         source=source,
-        **{name: row[name] and str(row[name]) for name in ("name", "glims_id", "rgi_id")},
+        **{name: None if row[name] is None else str(row[name]) for name in ("name", "glims_id", "rgi_id")},
     )
 
 

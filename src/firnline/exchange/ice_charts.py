@@ -7,16 +7,13 @@ from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
-import shapely
 from shapely.geometry.base import BaseGeometry
 
 from firnline.errors import InputError
-from firnline.exchange.dates import parse_date
-from firnline.exchange.tables import column_key
-from firnline.exchange.vectors import attribute, read_vectors
-from firnline.geometry.footprint import ring_footprint, wrap
+from firnline.exchange.dates import day_comes_first, parse_date
+from firnline.exchange.headings import column_key
+from firnline.exchange.vectors import attribute, on_globe, read_vectors, row_name
 from firnline.methods.icetypes.classes import STAGES, WATER, ChartPolygon, parse_classes
-from firnline.methods.icetypes.lakes import polygonal
 
 MAX_POLYGONS = 100_000
 _LISTS = ("classes", "class_list", "labels", "ice_types", "class")
@@ -49,9 +46,7 @@ class Chart:
 
 def read_chart(path: Path, crs: str | None = None, layer: str | None = None) -> Chart:
     """A polygon's `classes` outrank its SIGRID-3 codes. Without a `polygon_id` it is numbered from 1."""
-    features = read_vectors(path, crs, layer, dense=True)
-    if len(features) > MAX_POLYGONS:
-        raise InputError(f"{path}: more than the limit of {MAX_POLYGONS} polygons")
+    features = read_vectors(path, crs, layer, dense=True, max_features=MAX_POLYGONS)
     columns = {column_key(str(name)) for name in features.columns}
     lists = next((name for name in _LISTS if column_key(name) in columns), None)
     if lists is None and "ct" not in columns:
@@ -66,19 +61,19 @@ def read_chart(path: Path, crs: str | None = None, layer: str | None = None) -> 
     table = {name: attribute(features, [name]) for name in names} | {
         "classes": attribute(features, [lists or ""])
     }
-    polygons, land = [], []
+    polygons, land, day_first = [], [], day_comes_first(map(str, table["acquired"]))
     for row, geometry in enumerate(features.geometry):
         values = {name: column[row] for name, column in table.items()}
         try:
-            if geometry is None or not (outline := _on_the_globe(geometry)).area:
+            if geometry is None or not (outline := on_globe(geometry)).area:
                 raise InputError("is not a polygon")
             if str(values["classes"] or values["POLY_TYPE"]).casefold() in ("l", "s", "land"):
                 land.append(outline)
                 continue
             name = str(row + 1 if values["polygon_id"] is None else values["polygon_id"])
-            polygons.append(ChartPolygon(name, outline, *_contents(values), _scene(values)))
+            polygons.append(ChartPolygon(name, outline, *_contents(values), _scene(values, day_first)))
         except ValueError as error:
-            raise InputError(f"{path}, feature {row + 1}: {error}") from None
+            raise InputError(f"{path}, {row_name(features, row)}: {error}") from None
     if twice := [
         key for key, n in Counter((each.polygon_id, each.scene) for each in polygons).items() if n > 1
     ]:
@@ -86,10 +81,12 @@ def read_chart(path: Path, crs: str | None = None, layer: str | None = None) -> 
     return Chart(tuple(polygons), tuple(land))
 
 
-def _scene(values: dict[str, Any]) -> str | None:
+def _scene(values: dict[str, Any], day_first: bool | None) -> str | None:
     if values["scene_id"] is not None:
         return str(values["scene_id"])
-    return None if values["acquired"] is None else f"{parse_date(str(values['acquired'])):%Y-%m-%d}"
+    return (
+        None if values["acquired"] is None else f"{parse_date(str(values['acquired']), day_first):%Y-%m-%d}"
+    )
 
 
 def _contents(values: dict[str, Any]) -> tuple[tuple[str, ...], dict[str, float]]:
@@ -162,18 +159,3 @@ def _code(name: str, value: Any) -> int | None:
     if not text.isdecimal():
         raise InputError(f"{name} is {value!r}, which is not a SIGRID-3 code")
     return int(text)
-
-
-def _on_the_globe(geometry: BaseGeometry) -> BaseGeometry:
-    """Valid, and cut at the antimeridian, which polygons from a polar projection may jump across."""
-    parts = []
-    for part in shapely.get_parts(shapely.get_parts(geometry)):
-        rings = [shapely.get_coordinates(ring).T for ring in shapely.get_rings(part)]
-        if any((np.abs(np.abs(np.diff(lon)) - 270) < 89.999999).any() for lon, _ in rings):
-            outer, *holes = (ring_footprint(*ring) for ring in rings)
-            part = outer.difference(shapely.union_all(holes)) if holes else outer
-        parts.append(part)
-    outline = (
-        parts[0] if len(parts) == 1 and parts[0].is_valid else shapely.union_all(list(map(polygonal, parts)))
-    )
-    return polygonal(wrap(outline)) if outline.area else outline

@@ -8,7 +8,7 @@ import pandas as pd
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from firnline.exchange.tables import column_key
+from firnline.exchange.headings import column_key
 from firnline.exchange.vectors import attribute
 from firnline.records import MORPHOLOGY
 
@@ -21,14 +21,15 @@ SPELLINGS = {
     "name": ("name", "glac_name"),
     "width_m": ("width_m",),
     "terminus": ("terminus",),
-    **{name: (name,) for name in MORPHOLOGY},
-    "primary_classification": ("primary_classification", "primeclass"),
+    # A Shapefile cuts names at ten letters, which does not tell the two moraine codes apart.
+    **{name: (name,) if name.startswith("moraine") else (name, name[:10]) for name in MORPHOLOGY},
+    "primary_classification": ("primary_classification", "primary_cl", "primeclass"),
 }
 _TERMINUS_CODES = {"0": "land", "1": "marine", "2": "lake", "3": "shelf"}
 
 
 def standard_rows(features: gpd.GeoDataFrame) -> list[dict[str, Any]]:
-    """For each feature that stands for a glacier: its values, `geometry`, `feature` number and `convention`.
+    """For each feature that stands for a glacier: its values, `geometry`, `row` and `convention`.
 
     `convention` is "flowline" for an inventory's line, which runs from the head to the terminus of its day.
     """
@@ -47,11 +48,9 @@ def standard_rows(features: gpd.GeoDataFrame) -> list[dict[str, Any]]:
     columns |= {name: attribute(features, spellings) for name, spellings in extras.items()}
     columns["geometry"] = features.geometry.tolist()
     rows = [dict(zip(columns, values, strict=True)) for values in zip(*columns.values(), strict=True)]
-    for number, row in enumerate(rows, 1):
-        row["feature"], row["convention"] = (
-            number,
-            "flowline" if row["main"] is not None or "rgigid" in keys else None,
-        )
+    for number, row in enumerate(rows):
+        row["row"] = number
+        row["convention"] = "flowline" if row["main"] is not None or "rgigid" in keys else None
         # RGI 5 packs the terminus into the second of four digits.
         code = str(row["code"]) if row["code"] is not None else str(row["rgi_5_type"] or "")[1:2]
         row["terminus"] = row["terminus"] or _TERMINUS_CODES.get(code)

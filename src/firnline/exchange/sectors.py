@@ -9,8 +9,8 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from firnline.errors import InputError
-from firnline.exchange.vectors import attribute, read_vectors
-from firnline.geometry.footprint import ring_footprint, split_at_antimeridian
+from firnline.exchange.vectors import attribute, on_globe, read_vectors, row_name
+from firnline.geometry.footprint import split_at_antimeridian
 from firnline.records import Glacier
 
 PRESET = "antarctic-peninsula"
@@ -37,12 +37,13 @@ def read_sectors(
     features = read_vectors(source, crs, layer, dense=True)
     parts: dict[str, list[BaseGeometry]] = {}
     names = attribute(features, ("sector", "name", "id"))
-    for row, (name, area) in enumerate(zip(names, features.geometry, strict=True), 1):
+    for row, (name, area) in enumerate(zip(names, features.geometry, strict=True)):
+        where = f"{source}, {row_name(features, row)}"
         if area is None or area.is_empty or shapely.get_dimensions(area) != 2:
-            raise InputError(f"{source}, feature {row}: a sector must be a polygon")
+            raise InputError(f"{where}: a sector must be a polygon")
         if name is None:
-            raise InputError(f"{source}, feature {row}: has no name; add an attribute named sector or name")
-        parts.setdefault(str(name), []).extend(map(_on_globe, shapely.get_parts(area)))
+            raise InputError(f"{where}: has no name; add an attribute named sector or name")
+        parts.setdefault(str(name), []).append(on_globe(area))
     return {name: shapely.union_all(areas) for name, areas in parts.items()}
 
 
@@ -60,14 +61,6 @@ def assign_sectors(glaciers: Sequence[Glacier], sectors: dict[str, BaseGeometry]
         if hits := list(zip(*tree.query(points, "intersects"), strict=True)):
             found[glacier.glacier_id] = names[min(hits)[1]]
     return found
-
-
-def _on_globe(polygon: shapely.Polygon) -> BaseGeometry:
-    """A sector may well reach across the antimeridian, or around a pole."""
-    outer, *holes = (
-        ring_footprint(*shapely.get_coordinates(ring)[:-1].T) for ring in shapely.get_rings(polygon)
-    )
-    return outer.difference(shapely.union_all(holes))
 
 
 def _antarctic_peninsula() -> dict[str, BaseGeometry]:

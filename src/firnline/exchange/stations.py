@@ -1,7 +1,7 @@
 """Air temperatures at weather stations, from a table."""
 
+import logging
 import re
-from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
@@ -10,14 +10,19 @@ import numpy as np
 import pandas as pd
 
 from firnline.errors import InputError
+from firnline.exchange.headings import column_key
+from firnline.exchange.places import LON_LAT
 from firnline.exchange.tables import Table, read_table
+from firnline.methods.arrays import Floats
 from firnline.methods.change.temperature import Station
 
+logger = logging.getLogger(__name__)
+
 RANGE_C = (-95, 60)
+HOT_C = 30
 SAME_PLACE_DEG = 0.1
 _NO_VALUE = re.compile(r"-?99+(\.9*0*)?")
 _MONTH = re.compile(r"\d{4}-\d\d")
-_ISO = re.compile(r"(19|20)\d\d-\d\d?-\d\d?([T ]\d\d:\d\d(:\d\d)?Z?)?")
 _COLUMNS = {
     "temperature_c": (
         *("temperature", "temp", "temp_c", "temperature_degc", "air_temperature", "air_temperature_c"),
@@ -31,30 +36,27 @@ _COLUMNS = {
     "hour": (),
     "minute": (),
     "station": ("station_name",),
-    "longitude": ("lon",),
-    "latitude": ("lat",),
+    "unit": ("units",),
+    **LON_LAT,
 }
 
 
 def read_stations(path: str | Path) -> list[Station]:
     """Values in °C: readings, daily means or monthly means. Several stations need their coordinates."""
     table = read_table(path, _COLUMNS, required=["temperature_c"])
-    values = np.array(table.numbers("temperature_c"))
-    for row in np.flatnonzero((values < RANGE_C[0]) | (values > RANGE_C[1])).tolist():
-        if not _NO_VALUE.fullmatch(f"{values[row]:g}"):
-            raise table.error(row, f"{values[row]:g} is not an air temperature in °C")
-        values[row] = np.nan
-    readings = pd.DataFrame({"time": pd.to_datetime(_times(table), utc=True), "value": values})
+    readings = pd.DataFrame({"value": _temperatures(table), "time": pd.to_datetime(_times(table), utc=True)})
     readings["station"] = [name or Path(path).stem for name in table.texts("station")]
-    readings["lon"], readings["lat"] = table.numbers("longitude"), table.numbers("latitude")
+    readings["lon"], readings["lat"] = table.numbers("lon"), table.numbers("lat")
     readings = readings.dropna(subset="value").drop_duplicates(["station", "time", "value"])
     if readings.empty:
         raise InputError(f"{table.name}: holds no temperature")
     place = readings.groupby("station")[["lon", "lat"]].transform("first")
     faults = {
         "has no date": readings["time"].isna(),
-        "a second temperature for the same station and time": readings.duplicated(["station", "time"]),
-        "longitude or latitude is not in degrees": (readings["lon"].abs() > 360)
+        "a second temperature for the same station and time; keep one": readings.duplicated(
+            ["station", "time"]
+        ),
+        "longitude or latitude is not in degrees, or they are exchanged": (readings["lon"].abs() > 360)
         | (readings["lat"].abs() > 90),
         "its station was elsewhere above; give each place a name in a column named station": (
             (readings[["lon", "lat"]] - place).abs().max(axis=1) > SAME_PLACE_DEG
@@ -72,6 +74,24 @@ def read_stations(path: str | Path) -> list[Station]:
             f"{table.name}: with several stations each needs a longitude and latitude; {lost[0]} has none"
         )
     return stations
+
+
+def _temperatures(table: Table) -> Floats:
+    units = table.texts("unit")
+    for unit in dict.fromkeys(units):
+        if column_key(unit).removeprefix("degrees").removeprefix("deg") not in ("", "c", "celsius"):
+            raise table.error(units.index(unit), f"the unit is {unit}; convert the temperatures to °C")
+    values = np.array(table.numbers("temperature_c"))
+    for row in np.flatnonzero((values < RANGE_C[0]) | (values > RANGE_C[1])).tolist():
+        if not _NO_VALUE.fullmatch(f"{values[row]:g}"):
+            cause = "is not an air temperature in °C; convert it, or leave a missing value blank"
+            raise table.error(row, f"{values[row]:g} {cause}")
+        values[row] = np.nan
+    if (values > HOT_C).sum() > 0.1 * np.isfinite(values).sum():
+        logger.warning(
+            "%s: many values are over %d °C; are they °F, or tenths of a degree?", table.name, HOT_C
+        )
+    return values
 
 
 def _station(name: str, readings: pd.DataFrame) -> Station:
@@ -92,9 +112,7 @@ def _times(table: Table) -> list[datetime | None]:
     else:
         raise InputError(f"{table.name}: needs a column named date, or the columns year and month")
     hours = zip(table.texts("hour"), table.texts("minute"), strict=True)
-    clocks = table.columns.get("time") or [hour and f"{hour:0>2}:{minute:0>2}" for hour, minute in hours]
-    texts = [f"{day} {clock}".strip() for day, clock in zip(days, clocks, strict=True)]
-    if all(map(_ISO.fullmatch, texts)):  # decades of hourly readings would take the general reader a minute
-        with suppress(ValueError):
-            return list(pd.to_datetime(texts, format="ISO8601", utc=True))
-    return replace(table, columns={"date": texts}).dates("date")
+    clocks = table.columns.get("time") or [
+        hour if ":" in hour or not hour else f"{hour:0>2}:{minute:0>2}" for hour, minute in hours
+    ]
+    return replace(table, columns={"date": days}).dates("date", clocks)

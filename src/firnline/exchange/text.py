@@ -28,18 +28,20 @@ def read_text(path: str | Path, max_bytes: int) -> str:
         else:
             file = Path(path).open("rb")  # noqa: SIM115
         with file:
-            data = file.read(max_bytes + 1)
+            size = getattr(file, "size", 0) if is_remote(str(path)) else Path(path).stat().st_size
+            data = b"" if (size or 0) > max_bytes else file.read(max_bytes + 1)
     except FileNotFoundError:
         raise InputError(f"{name}: no such file") from None
     except OSError as error:
         raise InputError(f"{name}: {error.strerror or redact(str(error))}") from error
-    if len(data) > max_bytes:
+    if max(size or 0, len(data)) > max_bytes:
         raise InputError(f"{name}: larger than the limit of {max_bytes / 1e6:g} MB; split it")
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise InputError(f"{name}: a workbook or archive, not text; save it as CSV")
+        raise InputError(f"{name}: a workbook or archive, not text; save it as CSV UTF-8")
     text = _decode(data, name)
     if "\0" in text:
-        raise InputError(f"{name}: not a text file")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(f"{name}, line {line}: holds a null character, so it is damaged or not a text file")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").strip("\ufeff\x1a")
 
 

@@ -1,9 +1,7 @@
 """The one reader of users' vector files."""
 
-import codecs
-import io
-import json
-import warnings
+import logging
+import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -11,17 +9,20 @@ from typing import Any
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import pyogrio
 import shapely
-from pyogrio.errors import DataLayerError, DataSourceError
 from pyproj.exceptions import ProjError
+from shapely.geometry.base import BaseGeometry
 
 from firnline.errors import InputError
-from firnline.exchange.tables import column_key
-from firnline.exchange.text import read_text
+from firnline.exchange.headings import column_key
+from firnline.exchange.places import degrees_for_metres, on_earth
+from firnline.exchange.vector_formats import open_features
+from firnline.geometry.footprint import ring_footprint, wrap
 from firnline.geometry.projection import WGS84
 
-MAX_VECTOR_BYTES = 2_000_000_000
+logger = logging.getLogger(__name__)
+
+MAX_FEATURES = 2_000_000
 
 
 def read_vectors(
@@ -30,42 +31,32 @@ def read_vectors(
     layer: str | None = None,
     dense: bool = False,
     keep_z: bool = False,
+    max_features: int = MAX_FEATURES,
 ) -> gpd.GeoDataFrame:
-    """Features of any format that GDAL reads, in WGS 84, and without Z unless it is kept.
+    """Features of a table or of any format that GDAL reads, in WGS 84, and without Z unless it is kept.
 
     `crs` stands in for a missing one. `dense` adds vertices, so that long edges keep their course.
     """
-    path = Path(path)
-    if not path.exists():
-        raise InputError(f"{path}: no such file")
-    if path.stat().st_size > MAX_VECTOR_BYTES:
-        raise InputError(f"{path}: larger than the limit of {MAX_VECTOR_BYTES / 1e9:g} GB; split it")
-    try:
-        features = _read(path, layer)
-    except InputError:
-        raise
-    except (DataSourceError, DataLayerError, ValueError, shapely.errors.GEOSException) as error:
-        cause = str(error).split("; It might help")[0]
-        raise InputError(f"{path}: not a readable vector file ({cause})") from error
+    features = open_features(Path(path), crs, layer, max_features)
+    if len(features) > max_features:
+        raise InputError(f"{path}: more than the limit of {max_features:,} features; thin or split it")
     if not isinstance(features, gpd.GeoDataFrame) or features.empty:
         raise InputError(f"{path}: holds no features with a geometry")
-    if features.crs is None and crs is None:
-        raise InputError(f"{path}: has no CRS; give --crs, such as --crs EPSG:4326")
-    if not np.isfinite(shapely.get_coordinates(features.geometry.values)).all():
-        raise InputError(f"{path}: some of its coordinates are not numbers")
     try:
-        # GeoJSON without a CRS claims degrees even when it holds metres.
-        if features.crs is None or (crs and features.crs.is_geographic and not _on_earth(features)):
-            features = features.set_crs(crs, allow_override=True)
+        features = _with_crs(path, features, crs)
+        shapes = features.geometry if keep_z else features.geometry.force_2d()
         if dense:
-            step = np.nan_to_num(shapely.length(features.geometry.values)) / 1000 + 1e-9
-            features = features.set_geometry(features.geometry.segmentize(step))
-        features = (features if keep_z else features.set_geometry(features.geometry.force_2d())).to_crs(WGS84)
+            shapes = shapes.segmentize(np.nan_to_num(shapely.length(shapes.values)) / 1000 + 1e-9)
+        shapes = shapes.to_crs(WGS84)
     except ProjError as error:
         raise InputError(f"{path}: its CRS cannot be used ({error})") from error
-    if not _on_earth(features):
-        raise InputError(f"{path}: its coordinates do not fit its CRS; give the right one with --crs")
-    return features.reset_index(drop=True)
+    if not on_earth(*shapely.get_coordinates(shapes.values).T).all():
+        raise InputError(
+            f"{path}: its coordinates do not fit its CRS; give the right one with --crs, "
+            "or see whether longitude and latitude are exchanged"
+        )
+    features = features.set_geometry(_within_180(shapes))
+    return features if features.index.name == "line" else features.reset_index(drop=True)
 
 
 def attribute(features: pd.DataFrame, spellings: Sequence[str]) -> list[Any]:
@@ -74,37 +65,61 @@ def attribute(features: pd.DataFrame, spellings: Sequence[str]) -> list[Any]:
     values: list[Any] = [None] * len(features)
     for key in reversed([key for spelling in spellings if (key := column_key(spelling)) in columns]):
         for row, value in enumerate(features[columns[key]].tolist()):
-            value = value.strip() if isinstance(value, str) else value
+            value = unicodedata.normalize("NFC", value.strip()) if isinstance(value, str) else value
             if np.ndim(value) == 0 and not pd.isna(value) and value != "":
                 values[row] = int(value) if isinstance(value, float) and value.is_integer() else value
     return values
 
 
-def _read(path: Path, layer: str | None) -> Any:
-    if path.suffix.lower() in (".parquet", ".geoparquet"):
-        return gpd.read_parquet(path)
-    source: Path | io.BytesIO = path
-    if path.suffix.lower() in (".geojson", ".json"):
-        text = read_text(path, MAX_VECTOR_BYTES)
-        try:
-            document = json.loads(text)
-        except (json.JSONDecodeError, RecursionError) as error:
-            raise InputError(f"{path}: not valid JSON ({error})") from None
-        is_collection = isinstance(document, dict) and document.get("type") == "FeatureCollection"
-        listed = document.get("features") if is_collection else None
-        for number, feature in enumerate(listed if isinstance(listed, list) else [], 1):
-            if not isinstance(feature, dict) or feature.get("type") != "Feature":  # GDAL would drop it unsaid
-                raise InputError(f'{path}, feature {number}: its type must be "Feature"')
-        source = io.BytesIO(codecs.encode(text))
-    elif layer is None:
-        layers = [name for name, geometry_type in pyogrio.list_layers(path) if geometry_type]
-        if len(layers) > 1:
-            raise InputError(f"{path}: has several layers ({', '.join(layers)}); choose one with --layer")
-        layer = layers[0] if layers else None
-    with warnings.catch_warnings(action="ignore"):
-        return pyogrio.read_dataframe(source, layer=layer, on_invalid="fix")
+def row_name(features: pd.DataFrame, row: int) -> str:
+    """How a message names a feature: by its number from 1, or by its line in a table."""
+    return f"line {features.index[row]}" if features.index.name == "line" else f"feature {row + 1}"
 
 
-def _on_earth(features: gpd.GeoDataFrame) -> bool:
-    points = shapely.get_coordinates(features.geometry.values)
-    return bool((np.abs(points) <= (360, 90)).all())
+def on_globe(geometry: BaseGeometry) -> BaseGeometry:
+    """A geometry's polygons: valid, and cut at the antimeridian where a ring jumps across it."""
+    areas = []
+    for part in shapely.get_parts(shapely.get_parts(geometry)):
+        rings = [shapely.get_coordinates(ring).T for ring in shapely.get_rings(part)]
+        # A step of all 360° is the edge of a map, and no jump.
+        if any((np.abs(np.abs(np.diff(lon)) - 270) < 89.999999).any() for lon, _ in rings):
+            outer, *holes = (ring_footprint(*ring) for ring in rings)
+            areas.append(outer.difference(shapely.union_all(holes)) if holes else outer)
+        elif rings and part.is_valid:
+            areas.append(part)
+        elif rings:
+            areas.append(shapely.make_valid(part, method="structure", keep_collapsed=False))
+    whole = areas[0] if len(areas) == 1 else shapely.union_all(areas)
+    return wrap(whole) if whole.area else whole
+
+
+def _with_crs(path: str | Path, features: gpd.GeoDataFrame, crs: str | None) -> gpd.GeoDataFrame:
+    x, y = shapely.get_coordinates(features.geometry.values).T
+    if not (np.isfinite(x).all() and np.isfinite(y).all()):
+        raise InputError(f"{path}: some of its coordinates are not numbers")
+    own = features.crs
+    if own is None and crs is None:
+        raise InputError(f"{path}: has no CRS; give --crs, such as --crs EPSG:4326")
+    # GeoJSON without a CRS claims degrees even when it holds metres.
+    unfit = own and (not on_earth(x, y).all() if own.is_geographic else degrees_for_metres(x, y, own))
+    if own is None or (crs and unfit):
+        features = features.set_crs(crs, allow_override=True)
+    elif crs and own.is_projected and not own.equals(crs, ignore_axis_order=True):
+        logger.warning("%s: has a CRS of its own, %s, so --crs does not apply to it", path, own.name)
+    if degrees_for_metres(x, y, features.crs):
+        raise InputError(
+            f"{path}: its coordinates are not metres of {features.crs.name}; for degrees give --crs EPSG:4326"
+        )
+    return features
+
+
+def _within_180(shapes: gpd.GeoSeries) -> gpd.GeoSeries:
+    """Some files count longitude from 0 to 360."""
+    west, _, east, _ = shapely.bounds(shapes.values).T
+    if not (beyond := (east > 180) & (east - west < 180)).any():
+        return shapes
+    values = shapes.to_numpy().copy()
+    points = shapely.get_coordinates(values[beyond], include_z=True)
+    points[points[:, 0] > 180, 0] -= 360
+    values[beyond] = shapely.set_coordinates(values[beyond], points)
+    return gpd.GeoSeries(values, shapes.index, shapes.crs, name=shapes.name)

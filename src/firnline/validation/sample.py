@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from firnline.errors import InputError
+from firnline.exchange.headings import likeliest
 from firnline.exchange.tables import read_table
 from firnline.records import Glacier
 
@@ -31,11 +32,17 @@ def read_regions(path: Path, glaciers: Sequence[Glacier]) -> dict[str, str]:
     """Each glacier's region, from a table that must name them all."""
     table = read_table(path, {"glacier_id": ["glacier"], "region": ["sector"]}, ["glacier_id", "region"])
     regions: dict[str, str] = {}
-    for row, (name, region) in enumerate(zip(table.texts("glacier_id"), table.texts("region"), strict=True)):
-        if regions.setdefault(name, region) != region:
-            raise table.error(row, f"{name} has two regions")
-    if missing := [glacier.glacier_id for glacier in glaciers if not regions.get(glacier.glacier_id)]:
-        raise InputError(f"{path}: gives no region for {missing[0]}")
+    spellings: dict[str, str] = {}
+    rows = zip(table.identifiers("glacier_id"), table.texts("region"), strict=True)
+    for row, (name, region) in enumerate(rows):
+        region = spellings.setdefault(region.casefold(), region)  # "West" and "west" are one stratum
+        if name and region and regions.setdefault(name, region) != region:
+            raise table.error(row, f"{name} has two regions; keep one")
+    names = {glacier.glacier_id for glacier in glaciers}
+    if missing := min(names - regions.keys(), default=None):
+        meant = likeliest(missing, regions.keys() - names)
+        fix = f"is its {meant!r} mistyped?" if meant else "add a row for it"
+        raise InputError(f"{path}: gives no region for {missing}; {fix}")
     return regions
 
 
