@@ -1,6 +1,6 @@
 """Tie points between a scene and the truth: from the user's table, or matched on stable ground."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any
@@ -9,10 +9,13 @@ import numpy as np
 import shapely
 import xarray as xr
 from numpy.typing import NDArray
+from pyproj import Geod
 from rasterio.windows import Window
 
-from firnline.exchange.control_points import read_control_points
-from firnline.exchange.vectors import read_vectors
+from firnline.errors import InputError
+from firnline.exchange.control_points import read_control_points, scene_key
+from firnline.exchange.headings import likeliest
+from firnline.exchange.vectors import on_globe, read_vectors
 from firnline.geometry.footprint import footprint
 from firnline.geometry.grid import Grid
 from firnline.geometry.projection import WGS84, transformer
@@ -21,6 +24,7 @@ from firnline.methods.arrays import Floats, Mask
 from firnline.methods.coregistration.fit import Warp, fit_warp
 from firnline.methods.coregistration.matching import match_chip
 from firnline.methods.coregistration.options import CoregistrationOptions
+from firnline.parameters import Parameters
 from firnline.records import Dem
 from firnline.sensors import geotiff
 from firnline.sensors.registry import open_scene
@@ -34,13 +38,14 @@ CHIP_PIXELS = (24, 128)
 MIN_STABLE_SHARE = 0.5
 
 _MAX_CANDIDATES_A_SIDE = 80
+_MOST_OFF_SCENE_M = 25_000.0  # a scene may have been clipped since its points were picked
 
 
 def coregistration_inputs(options: CoregistrationOptions, scene_id: str) -> dict[str, Any]:
     """All that a scene's co-registration depends on, as JSON. Empty if it has none."""
     fit = options.model_dump(include={"order", "reference_error_m"})
     if options.control_points:
-        points = _load(read_control_points, options.control_points).get(scene_id.casefold())
+        points = _load(read_control_points, options.control_points).get(scene_key(scene_id))
         if points is not None:
             return fit | {"control_points": points.round(8).tolist()}
     if options.reference is None or options.stable_ground is None:
@@ -51,6 +56,24 @@ def coregistration_inputs(options: CoregistrationOptions, scene_id: str) -> dict
     }
 
 
+def unused_control_points(parameters: Parameters, scene_ids: Iterable[str]) -> list[str]:
+    """A warning for each table of control points that names a scene which is none of these."""
+    sets = (parameters, *map(parameters.for_glacier, parameters.glaciers))
+    tables = sorted({uri for each in sets if (uri := each.coregistration.control_points)})
+    known = {scene_key(name): name for name in scene_ids} if tables else {}
+    warnings = []
+    for uri in tables:
+        named = _load(read_control_points, uri)
+        if unused := sorted(named.keys() - known.keys()):
+            meant = likeliest(unused[0], [known[key] for key in known.keys() - named.keys()])
+            others = f" (nor {len(unused) - 1} more of its names)" if len(unused) > 1 else ""
+            warnings.append(
+                f"{redact(uri)}: no scene is named {unused[0]!r}{others}, so those control points correct "
+                + (f"nothing; did you mean {meant}?" if meant else "nothing; see to the column scene_id")
+            )
+    return warnings
+
+
 def find_warp(
     scene: Scene, grid: Grid, inputs: dict[str, Any], options: CoregistrationOptions, dems: Sequence[Dem]
 ) -> Warp | None:
@@ -58,6 +81,7 @@ def find_warp(
     targets = np.stack([grid.x, grid.y], axis=-1)[np.ix_(*([0, size // 2, -1] for size in grid.shape))]
     if "control_points" in inputs:
         table, project = np.array(inputs["control_points"]).T, transformer(WGS84, grid.crs).transform
+        _check_on_scene(scene, *table[:2], str(options.control_points))
         shown, true = np.transpose(project(*table[:2])), np.transpose(project(*table[2:]))
         return fit_warp(true, shown - true, options.order, targets)
     points, offsets, pixel_m = _match_stable_ground(scene, grid, options, dems)
@@ -81,6 +105,17 @@ def note_warp(image: xr.Dataset, grid: Grid, warp: Warp | None, inputs: dict[str
     summary |= {"offset_east_m": east_m, "offset_north_m": north_m}
     image = image.assign(coregistration_m=(next(iter(grid.coords)), error_m.astype(np.float32)))
     return note(image, coregistration=summary)
+
+
+def _check_on_scene(scene: Scene, lon: Floats, lat: Floats, uri: str) -> None:
+    """Points far away would still give a shift, of any size and direction."""
+    points = shapely.points(lon, lat)
+    ends = shapely.get_coordinates(shapely.shortest_line(points, scene.info.footprint)).reshape(-1, 4)
+    if (away_m := max(Geod(ellps="WGS84").inv(*ends.T.tolist())[2])) > _MOST_OFF_SCENE_M:
+        raise InputError(
+            f"{redact(uri)}: a point of {scene.info.scene_id} lies {away_m / 1000:,.0f} km off that scene; "
+            "see to its scene_id and crs, and that x is the longitude or easting"
+        )
 
 
 def _match_stable_ground(
@@ -145,12 +180,18 @@ def _reference(uri: str, band: str, dems: Sequence[Dem]) -> tuple[float, Callabl
     return float(np.sqrt(np.prod(pixel_m))), sample
 
 
+def _polygons(uri: str) -> shapely.STRtree:
+    areas = [area for shape in read_vectors(uri).geometry if shape and (area := on_globe(shape))]
+    if not areas:
+        raise InputError(f"{uri}: holds no polygon of stable ground")
+    return shapely.STRtree(areas)
+
+
 def _stable_ground(uri: str, grid: Grid, margin_m: float) -> Callable[[Floats, Floats], Mask]:
     """A test of points in the grid's CRS."""
-    features = _load(read_vectors, uri)
     around = shapely.box(grid.x.min(), grid.y.min(), grid.x.max(), grid.y.max()).buffer(2 * margin_m + 1)
-    near = features.geometry.values[features.sindex.query(footprint(around, grid.crs))]
-    ground = shapely.union_all(shapely.make_valid(near, method="structure"))
+    areas = _load(_polygons, uri)
+    ground = shapely.union_all(areas.geometries[areas.query(footprint(around, grid.crs))])
     shapely.prepare(ground)
     return lambda x, y: shapely.contains_xy(ground, *transformer(grid.crs, WGS84).transform(x, y))
 

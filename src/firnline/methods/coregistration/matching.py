@@ -1,10 +1,7 @@
 """Finds a chip of a reference image in a scene by normalised cross-correlation that skips no data."""
 
 import numpy as np
-from scipy.interpolate import RectBivariateSpline
 from scipy.ndimage import maximum_filter
-from scipy.signal import correlate
-from scipy.stats import rankdata
 
 from firnline.methods.arrays import Floats
 
@@ -19,6 +16,8 @@ _SUBPIXELS = 50
 
 def correlation_surface(chip: Floats, area: Floats) -> Floats:
     """Pearson's r for each place of the chip in the area, over the pixels that both have (Padfield 2012)."""
+    from scipy.signal import correlate  # slow to import, and few runs match chips
+
     (has_a, a), (has_c, c) = (
         (np.isfinite(image).astype(float), np.nan_to_num(image - np.nanmean(image))) for image in (area, chip)
     )
@@ -36,6 +35,8 @@ def match_chip(chip: Floats, area: Floats) -> tuple[float, float] | None:
 
     Values are replaced by their ranks, so the two images may differ in units and contrast.
     """
+    from scipy.interpolate import RectBivariateSpline
+
     if min(np.isfinite(chip).sum(), np.isfinite(area).sum()) < MIN_VALID_SHARE * chip.size:
         return None
     surface = correlation_surface(_ranks(chip), _ranks(area))
@@ -60,4 +61,6 @@ def match_chip(chip: Floats, area: Floats) -> tuple[float, float] | None:
 
 
 def _ranks(image: Floats) -> Floats:
+    from scipy.stats import rankdata
+
     return rankdata(image, nan_policy="omit").reshape(image.shape) / image.size
