@@ -42,4 +42,15 @@ def split_at_antimeridian(geometry: BaseGeometry) -> BaseGeometry:
     """A glacier-sized WGS 84 geometry that no longer spans the globe when it crosses ±180°."""
     if geometry.bounds[2] - geometry.bounds[0] < 180:
         return geometry
+    if not _jumps(geometry):  # cut already
+        return wrap(geometry)
     return wrap(shapely.transform(geometry, lambda lon, lat: (lon % 360, lat), interleaved=False))
+
+
+def _jumps(geometry: BaseGeometry) -> bool:
+    """Whether an edge goes the long way round. That of a polygon cut open along a pole does not count."""
+    parts = shapely.get_parts(shapely.get_parts(geometry))
+    lines = np.concatenate([shapely.get_rings(parts), parts[shapely.get_dimensions(parts) == 1]])
+    points, line = shapely.get_coordinates(lines, return_index=True)
+    long = (np.abs(np.diff(points[:, 0])) > 180) & (np.diff(line) == 0)
+    return bool((long & (np.abs(points[1:, 1] + points[:-1, 1]) < 180)).any())
