@@ -15,7 +15,7 @@ from tests.sensors.radar_products import copy_sentinel1, grid_at, spot, spot_pla
 
 # By the end of each name: bands, pass, track, and the worst tie point in pixels.
 PRODUCTS = {
-    "3768": (("vv", "vh"), "ascending", 117, 1.4),
+    "3768": (("vv", "vh"), "ascending", 117, 0.3),
     "6D00": (("vv", "vh"), "descending", 7, 0.1),
     "8255": (("vv", "vh"), "descending", 79, 0.01),
     "5371": (("vv",), "descending", 22, 0.01),
@@ -107,6 +107,21 @@ def spotted(real, tmp_path_factory):
     tie = tie_point(real["5371"])
     folder = tmp_path_factory.mktemp("spotted")
     return copy_sentinel1(real["5371"], folder, [spot(tie["line"], tie["pixel"])]), tie
+
+
+def test_the_copernicus_cog_form_reads_as_the_original(spotted, tmp_path):
+    product, tie = spotted
+    cog = copy_sentinel1(product, tmp_path, [spot(tie["line"], tie["pixel"])], compress="zstd", nodata=0)
+    for path in [*cog.glob("measurement/*"), *cog.glob("annotation/**/*.xml")]:
+        path.rename(path.with_stem(f"{path.stem}-cog"))
+    converter = '<safe:software name="Sentinel-1 COGifier" version="001.00"/><safe:software '
+    (cog / "manifest.safe").write_text(
+        (product / "manifest.safe").read_text().replace("<safe:software ", converter, 1)
+    )
+    scene = opened(cog.rename(cog.with_stem(f"{cog.stem}_COG")))
+    grid = grid_at(tie["longitude"], tie["latitude"])
+    assert scene.info == opened(product).info
+    assert scene.sample(grid, ["vv"]).identical(opened(product).sample(grid, ["vv"]))
 
 
 def test_geoid_and_ellipsoid_heights_give_one_position(spotted, tmp_path):

@@ -33,6 +33,7 @@ from firnline.sensors.sentinel1_annotation import (
     read_noise,
     text,
 )
+from firnline.storage import BLOCK_CACHE_BYTES
 
 PRODUCT_NAME = (
     r"(S1[A-Z])_(?:IW|EW|WV|S\d)_(GRD|SLC|RAW|OCN)[FHM_]_\d[SA][SDHV][HV]_(\d{8}T\d{6})_\w{15}_\d{6}_\w{6}"
@@ -109,6 +110,7 @@ class Sentinel1Scene(GroundRangeScene):
             scene_id=ref.scene_id
             or (named[0] if named else f"{platform}_{mode}_GRD_{acquired:%Y%m%dT%H%M%S}"),
             reader="sentinel1",
+            reader_version=2,
             platform="sentinel-" + platform[1:].lower(),
             kind="sar",
             acquired=acquired,
@@ -135,7 +137,7 @@ class Sentinel1Scene(GroundRangeScene):
     def _open(self, member: str) -> Iterator[Read]:
         height, width = self.geometry.shape
         # A block is a whole line of 50 kB, so GDAL's default cache would soon hold most of the image.
-        with rasterio.Env(GDAL_CACHEMAX=128 * 2**20), self.package.raster(member) as raster:
+        with rasterio.Env(GDAL_CACHEMAX=BLOCK_CACHE_BYTES), self.package.raster(member) as raster:
             if raster.shape != self.geometry.shape or raster.dtypes[0] not in ("uint8", "uint16"):
                 raise InputError(
                     f"{self.package.label}: {member} has {raster.width} × {raster.height} {raster.dtypes[0]} "

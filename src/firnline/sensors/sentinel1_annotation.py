@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 from xml.etree.ElementTree import Element
 
 import numpy as np
+from numpy.polynomial.polynomial import polyfit
 
 from firnline.geometry.range_doppler import (
     LIGHT_M_S,
@@ -58,16 +59,24 @@ def read_geometry(annotation: Element) -> RadarGeometry:
     polynomials = [_numbers(step, "grsrCoefficients") for step in steps]
     points = annotation.findall("geolocationGrid/geolocationGridPointList/geolocationGridPoint")
     ties = _each(points, "line", "pixel", "longitude", "latitude", "height")
-    ties = ties[:, np.lexsort((ties[1], ties[0]))].reshape(5, len(np.unique(ties[0])), -1)
-    echo_s = _each(points, "slantRangeTime")
+    order = np.lexsort((ties[1], ties[0]))
+    ties = ties[:, order].reshape(5, len(np.unique(ties[0])), -1)
+    echo_s = _each(points, "slantRangeTime")[0]
+    times_s, origins_m = seconds(steps, "azimuthTime"), _each(steps, "gr0")[0]
+    # Early processors end this list a polynomial short. The grid's last row was made with the missing one.
+    if (
+        len(steps) > 1
+        and ties[0, -1, 0] * interval_s > times_s[-1] + (step_s := times_s[-1] - times_s[-2]) / 2
+    ):
+        slant_m = echo_s[order][-ties.shape[2] :] * LIGHT_M_S / 2
+        polynomials.append(polyfit(ties[1, -1] * right_m, slant_m, len(polynomials[-1]) - 1))
+        times_s, origins_m = np.append(times_s, times_s[-1] + step_s), np.append(origins_m, 0.0)
     return RadarGeometry(
         shape=(height, width),
         spacing_m=(down_m, right_m),
         line_interval_s=interval_s,
         orbit=Orbit(seconds(states, "time"), positions, velocities),
-        columns=range_to_column(
-            seconds(steps, "azimuthTime"), polynomials, width, right_m, _each(steps, "gr0")[0]
-        ),
+        columns=range_to_column(times_s, polynomials, width, right_m, origins_m),
         ties=TiePoints(*ties),
         bistatic_range_m=float(echo_s.min() + echo_s.max()) / 4 * LIGHT_M_S,
     )
