@@ -1,7 +1,8 @@
 """A small STAC API and file server on loopback, in a process of its own.
 
-It serves a folder under /files/, and under /signed/ to those who bring the token. The folder's
-`items/*.json` are the API's items. Every search page fails once with 503 before it is answered.
+It serves a folder under /files/, and under /signed/ to those who bring the token, and as the requester-pays
+bucket /paid/. The folder's `items/*.json` are the API's items.
+Every search page fails once with 503 before it is answered.
 """
 
 import json
@@ -10,7 +11,7 @@ import sys
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
-from urllib.parse import parse_qsl, urlencode, urlsplit
+from urllib.parse import parse_qsl, unquote, urlencode, urlsplit
 
 TOKEN = "sesame"
 PAGE = 2
@@ -57,7 +58,7 @@ class Handler(BaseHTTPRequestHandler):
         self.terms = dict(parse_qsl(url.query))
         if self.command == "POST":
             self.terms = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
-        first, _, rest = url.path.strip("/").partition("/")
+        first, _, rest = unquote(url.path).strip("/").partition("/")
         if first in ("", "get-only"):
             search = {"rel": "search", "type": "application/geo+json", "href": f"{root}/search"}
             links = [search] if first else [search, search | {"method": "POST"}]
@@ -79,6 +80,8 @@ class Handler(BaseHTTPRequestHandler):
         if first == "search":
             return self.search()
         if first == "signed" and self.terms.get("token") != TOKEN:
+            return self.answer(403)
+        if first == "paid" and self.headers["x-amz-request-payer"] != "requester":
             return self.answer(403)
         if first == "busy":
             return self.answer(503)

@@ -1,3 +1,4 @@
+import json
 import shutil
 
 import numpy as np
@@ -6,6 +7,8 @@ from affine import Affine
 from pyhdf.SD import SD, SDC
 
 from firnline.errors import InputError
+from firnline.sensors.discovery import Search, discover_one
+from firnline.sensors.registry import open_scene
 from tests.sensors.optical_products import opened, pixels, write_raster
 
 NAME = "AST_L1T_00305032000040446_20150409135350_78838"
@@ -71,8 +74,31 @@ def test_band_geotiffs_take_their_gains_from_the_xml(granule_xml, tmp_path):
     assert pixels(scene, ["green"])["green"][0, 2] == pytest.approx(FACTOR * 67.6 / 1848, rel=1e-3)
 
 
-def test_a_stack_squeezed_by_its_converter_is_put_right(granule_xml, tmp_path):
-    write_raster(tmp_path / f"{NAME}-VNIR.tif", np.stack([COUNTS] * 3), 15 * 8 / 9, corner=(252000, 1744560))
+@pytest.mark.parametrize("form", ["json", "xml"])
+def test_version_4_geotiffs_take_their_gains_from_the_cmr_record(tmp_path, form):
+    name = "AST_L1T_00405032000040446_20250519103107"
+    facts = {"ASTERGains": "01 HGH, 02 HGH, 3N NOR, 3B NOR, 04 OFF", "Solar_Azimuth_Angle": "86.2"}
+    facts["Solar_Elevation_Angle"] = "75.830363"
+    records = {
+        "json": json.dumps({"AdditionalAttributes": [{"Name": k, "Values": [v]} for k, v in facts.items()]}),
+        "xml": "<Granule>{}</Granule>".format(
+            "".join(
+                f"<AdditionalAttribute><Name>{k}</Name><Values><Value>{v}</Value></Values></AdditionalAttribute>"
+                for k, v in facts.items()
+            )
+        ),
+    }
+    (tmp_path / f"{name}.cmr.{form}").write_text(records[form])
+    write_raster(tmp_path / f"{name}_VNIR_B03N.tif", COUNTS, 15)
+    write_raster(tmp_path / f"{name}_VNIR.tif", np.stack([COUNTS] * 3), 15)
+    scene = open_scene(discover_one(str(tmp_path), Search()))
+    assert (scene.info.scene_id, scene.info.bands) == (name, ("nir",))
+    assert pixels(scene, ["nir"])["nir"][0, 2] == pytest.approx(FACTOR * 86.2 / 1114, rel=1e-3)
+
+
+@pytest.mark.parametrize("end", ["-VNIR.tif", ".VNIR.tif"])  # of stactools, and of the Planetary Computer
+def test_a_stack_squeezed_by_its_converter_is_put_right(granule_xml, tmp_path, end):
+    write_raster(tmp_path / f"{NAME}{end}", np.stack([COUNTS] * 3), 15 * 8 / 9, corner=(252000, 1744560))
     scene = opened(granule_xml)
     assert scene.pixel_grid[1].almost_equals(Affine(15, 0, 251992.5, 0, -15, 1744567.5))
     assert pixels(scene, ["red"])["red"][0, 2] == pytest.approx(FACTOR * 70.8 / 1549, rel=1e-3)

@@ -188,6 +188,9 @@ def test_a_remote_document_cannot_lead_anywhere(href):
         ({}, {"s2__processing_baseline": "05.00", "datetime": "2017-08-01T12:00:00Z"}, 0.6),
         ({}, {"s2__processing_baseline": "03.01", "datetime": "2023-08-01T12:00:00Z"}, 0.7),
         ({}, {"s2__product_uri": "S2A_MSIL2A_20200801T120000_N0500_R000_T33XWG_20230101T000000.SAFE"}, 0.6),
+        ({"scale": 1, "offset": 0}, {"s2__processing_baseline": "05.00"}, 0.6),  # rio-stac's fillers
+        ({}, {"raster__scale": 1e-4, "raster__offset": -0.1}, 0.6),
+        ({"scale": 1e-4}, {"processing__version": "05.11", "platform": "S2B"}, 0.6),
     ],
 )
 def test_the_sentinel_2_offset_is_applied_once(tmp_path, band, properties, expected):
@@ -203,11 +206,78 @@ def test_the_sentinel_2_offset_is_applied_once(tmp_path, band, properties, expec
 def test_an_unknown_or_mislabelled_offset_is_refused(tmp_path):
     write_raster(tmp_path / "a.tif", np.full((16, 16), 80, np.uint16))
     assets = {"swir16": {"href": "a.tif"}}
-    with pytest.raises(InputError, match="neither its offset nor"):
-        opened(save(tmp_path / "a.json", item("a", assets)))
+    for told in ({}, {"processing__version": "1.2"}, {"s2__processing_baseline": "99.99"}):
+        with pytest.raises(InputError, match="neither its offset nor"):
+            opened(save(tmp_path / "a.json", item("a", assets, **told)))
     scene = opened(save(tmp_path / "a.json", item("a", assets, s2__processing_baseline="04.00")))
     with pytest.raises(InputError, match="has applied the offset"):
         scene.sample(Grid.from_bounds(CRS, BOUNDS, 10), ["swir16"])
+
+
+def test_sentinel_2_that_is_already_reflectance_is_not_scaled_again(tmp_path):
+    write_raster(tmp_path / "a.tif", np.full((8, 8), 0.6, np.float32))
+    assets = {"nir": {"href": "a.tif", "data_type": "float32"}}
+    scene = opened(save(tmp_path / "a.json", item("a", assets, s2__processing_baseline="02.14")))
+    assert value(scene) == pytest.approx(0.6)
+
+
+def test_stac_1_1_bands_in_a_file_without_an_extension(tmp_path):
+    write_raster(tmp_path / "a.tif", np.uint16([1000, 3000, 9])[:, None, None] * np.ones((8, 8), np.uint16))
+    (tmp_path / "a.tif").rename(tmp_path / "data")
+    bands = [{"eo:common_name": name} for name in ("red", "nir", "green")]
+    bands[1]["raster:scale"] = 2e-4
+    asset = {"href": "data", "type": "image/tiff; application=geotiff", "bands": bands, "raster:scale": 1e-4}
+    scene = opened(save(tmp_path / "a.json", item("a", {"data": asset}, platform="spot-5", nodata=9)))
+    assert [value(scene, band) for band in ("red", "nir")] == pytest.approx([0.1, 0.6])
+    assert np.isnan(value(scene, "green"))
+
+
+@pytest.mark.parametrize(
+    ("key", "band", "told", "reason"),
+    [
+        ("nir", {"scale": 0.01, "unit": "watt/steradian/square_meter/micrometer"}, {}, "holds radiance"),
+        ("hh", {"scale": -0.1, "offset": -5, "unit": "dB"}, {"sar__product_type": "RTC"}, "offset of -5"),
+    ],
+)
+def test_an_encoding_that_is_not_applied_is_refused(tmp_path, key, band, told, reason):
+    write_raster(tmp_path / "a.tif", np.full((8, 8), 90, np.uint8))
+    assets = {key: {"href": "a.tif", "raster:bands": [band]}}
+    with pytest.raises(InputError, match=reason):
+        opened(save(tmp_path / "a.json", item("a", assets, platform="other", **told)))
+
+
+def test_a_null_datetime_is_the_start_of_a_pass_but_not_of_a_mosaic(tmp_path):
+    def first(end):
+        told = {"datetime": None, "start_datetime": "2020-08-01t12:00:00z", "end_datetime": end}
+        return next(catalogue_scenes(save(tmp_path / "a.json", item("a", {}, **told)), HERE))
+
+    assert first("2020-08-01T12:00:25Z").acquired == datetime(2020, 8, 1, 12, tzinfo=UTC)
+    with pytest.raises(InputError, match="covers more than a day"):
+        open_scene(first("2020-10-31T23:59:59Z"))
+
+
+def test_tiles_of_one_early_sentinel_2_product_keep_their_own_names(tmp_path):
+    told = {"s2__product_uri": "S2A_OPER_PRD_MSIL1C_PDMC_20160504T214803", "s2__processing_baseline": "02.01"}
+    assert (
+        opened(save(tmp_path / "a.json", item("a", {"B08": {"href": "a.tif"}}, **told))).info.scene_id == "a"
+    )
+
+
+def test_items_whose_addresses_differ_only_in_the_query_are_all_kept(server):
+    root, folder = server
+    page = [item(name, {}) | {"links": [{"rel": "self", "href": f"{root}/item?id={name}"}]} for name in "ab"]
+    save(folder / "page.json", {"features": page})
+    assert found(f"{root}/files/page.json") == ["a", "b"]
+
+
+def test_a_collection_with_its_own_search_link_is_searched_alone(server):
+    root, folder = server
+    searches = [
+        {"rel": "search", "type": "application/opensearchdescription+xml", "href": "/files/absent.xml"},
+        {"rel": "search", "href": "/search"},
+    ]
+    save(folder / "other.json", catalogue() | {"type": "Collection", "id": "other", "links": searches})
+    assert found(f"{root}/files/other.json") == ["other"]
 
 
 def test_terrain_corrected_radar_is_power(tmp_path):

@@ -125,6 +125,12 @@ def test_a_scene_list_or_item_in_a_folder_describes_its_files(tmp_path):
     assert read(discover([str(tmp_path)], Search())) == ["a_20200101", "b"]
 
 
+def test_a_workbook_is_taken_for_a_scene_list(tmp_path):
+    (tmp_path / "scenes.xlsx").write_bytes(b"PK\x03\x04")
+    with pytest.raises(InputError, match="save it as CSV"):
+        discover([str(tmp_path / "scenes.xlsx")], Search())
+
+
 def test_a_folder_without_scenes_says_so(tmp_path):
     with pytest.raises(InputError, match="holds no scene"):
         discover([str(tmp_path)], Search())

@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 import rasterio
+import tifffile
 
 from firnline.errors import InputError
 from firnline.sensors.mtl import read_mtl
@@ -35,6 +36,20 @@ def test_facts_come_from_the_mtl(tmp_path):
     )
     assert info.acquired == datetime(2020, 8, 1, 12, 0, 0, 123456, UTC)
     assert (info.sun_azimuth_deg, info.cloud_cover, info.pixel_m, info.geolocation_m) == (190, 0.05, 30, 7)
+
+
+def test_a_tie_point_is_the_centre_of_its_pixel(tmp_path):
+    """USGS writes PixelIsPoint. Taken for the corner, it would move every front by 21 m."""
+    keys = (1, 1, 0, 3, 1024, 0, 1, 1, 1025, 0, 1, 2, 3072, 0, 1, 32633)
+    tags = [
+        (33550, "d", 3, (30, 30, 0)),
+        (33922, "d", 6, (0, 0, 0, 500_010, 8_700_000, 0)),
+        (34735, "H", 16, keys),
+    ]
+    tifffile.imwrite(
+        write_landsat(tmp_path) / f"{LANDSAT}_B5.TIF", np.ones((8, 8), np.uint16), extratags=tags
+    )
+    assert opened(tmp_path / f"{LANDSAT}_MTL.txt").pixel_grid[1] * (0.5, 0.5) == (500_010, 8_700_000)
 
 
 def test_reflectance_agrees_with_rio_toa(samples):

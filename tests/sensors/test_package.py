@@ -9,8 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from firnline.errors import InputError, ServiceError
-from firnline.sensors import package
-from firnline.sensors.package import open_package, parse_xml, read_file
+from firnline.sensors import archives
+from firnline.sensors.package import open_package, parse_xml
+from firnline.storage import MAX_METADATA_BYTES, read_file
 from tests.sensors.optical_products import LANDSAT, opened, pixels, write_landsat
 from tests.sensors.stac_server import serving
 
@@ -41,9 +42,9 @@ def test_an_archive_is_read_in_place(tmp_path, kind, wrapped):
 
 
 def test_archives_are_read_over_http(tmp_path):
-    archives = [packed(tmp_path, kind) for kind in FORMATS]
+    files = [packed(tmp_path, kind) for kind in FORMATS]
     with serving(tmp_path) as root:
-        for archive in archives:
+        for archive in files:
             assert pixels(opened(f"{root}/files/archives/{archive.name}"), ["nir"])["nir"] == pytest.approx(
                 0.6
             )
@@ -77,6 +78,14 @@ def test_unsafe_names_are_refused(tmp_path, name):
             open_package(path)
 
 
+def test_a_zip_in_deflate64_is_refused_with_advice(tmp_path):
+    with zipfile.ZipFile(tmp_path / "a.zip", "w") as archive:
+        archive.writestr("X_MTL.txt", "text")
+        archive.getinfo("X_MTL.txt").compress_type = 9
+    with pytest.raises(InputError, match="not supported; unpack it"):
+        opened(tmp_path / "a.zip")
+
+
 def test_links_are_refused(tmp_path):
     link = tarfile.TarInfo("X_MTL.txt")
     link.type, link.linkname = tarfile.SYMTYPE, str(tmp_path / "private")
@@ -86,19 +95,19 @@ def test_links_are_refused(tmp_path):
 
 def test_oversized_members_are_refused_before_they_are_unpacked(tmp_path):
     huge = tarfile.TarInfo("band.tif")
-    huge.size = package.MAX_MEMBER_BYTES + 1
+    huge.size = archives.MAX_MEMBER_BYTES + 1
     (tmp_path / "a.tar").write_bytes(huge.tobuf(tarfile.GNU_FORMAT))
     with pytest.raises(InputError, match="larger than the limit of 16 GB"):
         open_package(str(tmp_path / "a.tar"))
 
     with zipfile.ZipFile(tmp_path / "a.zip", "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-        archive.writestr("X_MTL.txt", bytes(package.MAX_METADATA_BYTES + 1))
+        archive.writestr("X_MTL.txt", bytes(MAX_METADATA_BYTES + 1))
     with pytest.raises(InputError, match="larger than the limit of 64 MB"):
         opened(tmp_path / "a.zip")
 
 
 def test_too_many_members_are_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr(package, "MAX_MEMBERS", 2)
+    monkeypatch.setattr(archives, "MAX_MEMBERS", 2)
     with pytest.raises(InputError, match="limit of 2 members"):
         open_package(tar_of(tmp_path / "a.tar", *map(tarfile.TarInfo, "abc")))
 

@@ -76,3 +76,27 @@ def test_a_product_without_its_tile_metadata_is_refused(samples, tmp_path):
     next(folder.rglob("MTD_TL.xml")).unlink()
     with pytest.raises(InputError, match="without its tile metadata"):
         opened(folder)
+
+
+@pytest.mark.parametrize(("source", "old", "offset"), [("N0212", "02.12", 0), ("N0400", "04.00", -0.1)])
+def test_a_users_own_sen2cor_product_has_only_the_offset_that_it_lists(
+    samples, tmp_path, source, old, offset
+):
+    folder = with_pixels(samples, tmp_path, source)
+    for path in folder.rglob("MTD*.xml"):
+        path.write_text(
+            path.read_text().replace(f"BASELINE>{old}", "BASELINE>99.99").replace(f"N{old}", "N99.99")
+        )
+    assert "BASELINE>99.99" in (folder / "MTD_MSIL2A.xml").read_text()
+    assert pixels(opened(folder), ["red"])["red"][0, 2] == pytest.approx(0.7 + offset)
+    with pytest.raises(InputError, match=r"no MTD_MSIL2A\.xml"):
+        opened(next(folder.glob("GRANULE/*")))
+
+
+def test_tiles_of_one_early_product_keep_their_own_names(samples, tmp_path):
+    source = next(samples.glob("sinergise_s2_l1c/*"))
+    folder = shutil.copytree(source, tmp_path / "0", copy_function=shutil.copyfile)
+    shared = "S2A_OPER_PRD_MSIL1C_PDMC_20160504T214803_R092_V20160504T080523_20160504T080523"
+    (folder / "tileInfo.json").write_text(f'{{"productName": "{shared}"}}')
+    info = opened(folder).info
+    assert "_T55HFA_" in info.scene_id and info.track == 92

@@ -11,8 +11,7 @@ import numpy as np
 from firnline.errors import InputError
 from firnline.methods.arrays import Floats
 from firnline.methods.fronts.channels import STRIDE
-from firnline.sensors.package import open_file
-from firnline.storage import is_remote, redact, stamp
+from firnline.storage import is_remote, open_file, redact, stamp
 
 PACKAGED = Path(__file__).with_name("fronts.onnx")
 MAX_MODEL_BYTES = 100_000_000

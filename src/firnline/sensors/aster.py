@@ -1,5 +1,6 @@
 """ASTER L1T as HDF or GeoTIFF. Radiance follows the ASTER User Handbook (Abrams and others), section 5."""
 
+import json
 import math
 import re
 from collections.abc import Iterable, Iterator
@@ -30,6 +31,7 @@ SWIR_FAILED = datetime(2008, 4, 1, tzinfo=UTC)
 PRECISE_M, SYSTEMATIC_M = 15.0, 50.0
 
 _ID = re.compile(r"AST_L1T_00\d(\d{14})_\d{14}(_\d+)?")
+_UMM = ".cmr.json"
 _STACKS = {"VNIR": ("01", "02", "3N"), "SWIR": ("04", "05", "06", "07", "08", "09")}
 
 
@@ -44,7 +46,7 @@ def products(names: Iterable[str]) -> dict[str, list[str]]:
     """The granules among the loose files of a folder, each under its HDF, XML or first GeoTIFF."""
     granules: dict[str, list[str]] = {}
     for name in names:
-        if (match := _ID.search(name)) and not name.endswith(".json"):
+        if (match := _ID.search(name)) and (name.endswith(_UMM) or not name.endswith(".json")):
             granules.setdefault(match[0], []).append(name)
 
     def rank(name: str) -> tuple[bool, ...]:
@@ -79,12 +81,15 @@ def _scene(package: Package, files: list[str], label: str, ref: SceneRef) -> Sce
     elif rasters:
         with next(iter(rasters.values()))[0]() as raster:
             keys = raster.tags()
-    if xml := next((name for name in files if name.lower().endswith(".xml") and ".aux" not in name), None):
-        keys |= _granule_xml(package, xml)
+    for name in files:
+        if name.endswith(_UMM) or (name.lower().endswith(".xml") and ".aux" not in name):
+            keys |= _granule_facts(package, name)
 
     gains = dict(re.findall(r"(\d[\dN]),? (\w{3})", " ".join(v for k, v in keys.items() if "GAIN" in k)))
     if not gains:
-        raise InputError(f"{label}: the gains of its bands are not stated; put the granule's XML beside it")
+        raise InputError(
+            f"{label}: the gains of its bands are not stated; put the granule's XML or {_UMM} beside it"
+        )
     if set(gains.values()) == {"OFF"}:
         raise InputError(f"{label}: a thermal-only scene, whose reflective bands were switched off")
     if not rasters:
@@ -118,28 +123,38 @@ def _scene(package: Package, files: list[str], label: str, ref: SceneRef) -> Sce
     )
 
 
-def _granule_xml(package: Package, member: str) -> dict[str, str]:
-    """The XML's facts under the names that the HDF gives them."""
-    root = package.xml(member)
-    keys = {
-        (psa.findtext("PSAName") or "").upper(): psa.findtext("PSAValue") or "" for psa in root.iter("PSA")
-    }
-    keys["SOLARDIRECTION"] = f"{keys['SOLAR_AZIMUTH_ANGLE']}, {keys['SOLAR_ELEVATION_ANGLE']}"
-    keys["CORNERS"] = " ".join(
-        f"{point.findtext('PointLongitude')},{point.findtext('PointLatitude')}"
-        for point in root.iter("Point")
-    )
-    return keys
+def _granule_facts(package: Package, member: str) -> dict[str, str]:
+    """The archive's record of a granule (ECS or ECHO XML, or UMM JSON) under the HDF's names."""
+    corners = ""
+    if member.endswith(_UMM):
+        record = json.loads(package.read(member))
+        pairs = [
+            (each["Name"], each["Values"][0]) for each in record.get("umm", record)["AdditionalAttributes"]
+        ]
+    else:
+        root = package.xml(member)
+        pairs = [(each.findtext("PSAName"), each.findtext("PSAValue")) for each in root.iter("PSA")]
+        pairs += [
+            (each.findtext("Name"), each.findtext("*/Value")) for each in root.iter("AdditionalAttribute")
+        ]
+        corners = " ".join(
+            f"{point.findtext('PointLongitude')},{point.findtext('PointLatitude')}"
+            for point in root.iter("Point")
+        )
+    keys = {name.upper().replace("_", ""): value for name, value in pairs if name and value}
+    if "SOLARELEVATIONANGLE" in keys:
+        keys["SOLARDIRECTION"] = f"{keys['SOLARAZIMUTHANGLE']}, {keys['SOLARELEVATIONANGLE']}"
+    return keys | ({"CORNERS": corners} if corners else {})
 
 
 def _geotiffs(package: Package, files: list[str]) -> dict[str, tuple[Opener, int]]:
-    """Single bands, or a telescope's stack. `_V.tif` and the like are stretched pictures, and not read."""
+    """Single bands, or a telescope's stack. `_V.tif` and `_VNIR.tif` are stretched pictures."""
     rasters: dict[str, tuple[Opener, int]] = {}
     for name in files:
         opener = partial(_geotiff_band, package, name)
         if single := re.search(r"(?:[_.]B|Band|ImageData)0?(3N|[1-9])\.tiff?$", name, re.IGNORECASE):
             rasters[single[1].upper().zfill(2)] = opener, 1
-        elif stack := re.search(r"(-VNIR|[-_]SWIR)\.tiff?$", name):
+        elif stack := re.search(r"([-.]VNIR|[-._]SWIR)\.tiff?$", name):
             for index, code in enumerate(_STACKS[stack[1][1:]], 1):
                 rasters.setdefault(code, (opener, index))
     return rasters

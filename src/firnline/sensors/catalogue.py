@@ -18,7 +18,7 @@ from firnline.geometry.footprint import split_at_antimeridian
 from firnline.sensors.items import Json, acquired, compact, fetch, item_footprint, links, resolve
 from firnline.sensors.package import file_name
 from firnline.sensors.scene import SceneRef
-from firnline.storage import absolute, redact
+from firnline.storage import absolute, is_web, redact
 
 MAX_ITEMS, MAX_DOCUMENTS = 200_000, 250_000
 PAGE_ITEMS = 100
@@ -50,15 +50,15 @@ class Search:
 
     def wants(self, item: Json) -> bool:
         """An item that states no cloud cover, as radar does not, passes that test."""
-        when, cloud = acquired(item), item["properties"].get("eo:cloud_cover")
-        if (self.start and when < self.start) or (self.end and when >= self.end):
-            return False
+        cloud, area = item["properties"].get("eo:cloud_cover"), item_footprint(item)
         if self.max_cloud is not None and cloud is not None and cloud > self.max_cloud:
             return False
         if self.collections and item.get("collection") not in (None, *self.collections):
             return False
-        area = item_footprint(item)
-        return area is None or not self.areas or len(self._tree.query(area, "intersects")) > 0
+        if area is not None and self.areas and not len(self._tree.query(area, "intersects")):
+            return False
+        when = acquired(item)
+        return not (self.start and when < self.start) and not (self.end and when >= self.end)
 
     def boxes(self) -> list[list[float]]:
         """One box around each group of glaciers, so that two regions do not ask for all that lies between."""
@@ -77,7 +77,7 @@ def is_catalogue(source: str) -> bool:
     name = file_name(source).lower()
     if name.endswith((".json", ".geojson")):
         return not name.endswith(("_mtl.json", "tileinfo.json", "productinfo.json"))
-    return source.startswith(("http://", "https://")) and not _PRODUCT_FILE.search(name)
+    return is_web(source) and not _PRODUCT_FILE.search(name)
 
 
 def catalogue_scenes(source: str, search: Search) -> Iterator[SceneRef]:
@@ -102,7 +102,7 @@ class _Walk:
         waiting = [source]
         while waiting:
             if self._first_visit(url := waiting.pop()):
-                if urlsplit(url).path.rstrip("/").endswith("/search") and url.startswith("http"):
+                if urlsplit(url).path.rstrip("/").endswith("/search") and is_web(url):
                     yield from self._search(
                         url.partition("?")[0], "GET", dict(parse_qsl(urlsplit(url).query))
                     )
@@ -148,15 +148,18 @@ class _Walk:
 
     def _api(self, url: str, document: Json) -> Iterator[SceneRef] | None:
         """A search, if the document is the front page of an API or one of its collections."""
-        root, terms = document, dict[str, Any]()
-        if not url.startswith("http"):
+        if not is_web(url):
             return None
-        if not links(root, "search") and "/collections/" in url and not url.endswith(".json"):
-            url = url.rpartition("/collections/")[0] + "/"
-            url = next((resolve(url, link["href"]) for link in links(document, "root")), url)
-            root, terms = fetch(url), {"collections": [document["id"]]}
-        if not (endpoints := links(root, "search")):
+        root, is_collection = document, document.get("type") == "Collection" or "extent" in document
+        if not _searches(root) and "/collections/" in url and not url.endswith(".json"):
+            url = next(
+                (resolve(url, link["href"]) for link in links(document, "root")),
+                url.rpartition("/collections/")[0] + "/",
+            )
+            root, is_collection = fetch(url), True
+        if not (endpoints := _searches(root)):
             return None
+        terms: Json = {"collections": [document["id"]]} if is_collection else {}
         # The server would drop every item without a cloud cover, so it filters only where all have one.
         optical = terms and "sar:" not in (text := json.dumps(document)) and "eo:" in text
         if optical and self.search.max_cloud is not None and "#query" in str(root.get("conformsTo")):
@@ -196,7 +199,7 @@ class _Walk:
                 return
             link = following[0]
             url, merged = resolve(url, link["href"]), (body or {}) if link.get("merge") else {}
-            body = merged | link.get("body", {}) if link.get("method") == "POST" else None
+            body = merged | (link.get("body") or {}) if link.get("method") == "POST" else None
             if not self._first_visit(url, body, link.get("headers")):
                 raise InputError(f"{redact(url)}: its pages go round in a circle")
             page = fetch(url, body, link.get("headers"))
@@ -207,22 +210,28 @@ class _Walk:
             raise InputError(
                 f"{redact(found_at)}: over the limit of {MAX_ITEMS} items; give --start and --end"
             )
-        uri = redact(own) if own else f"{redact(found_at)}#{item.get('id')}"
+        # A query is not kept, and may be all that tells the addresses of two items apart.
+        uri = own if own and own == redact(own) else f"{redact(own or found_at)}#{item.get('id')}"
         try:
             if not self.search.wants(item):
                 return
             kept, when = compact(item, resolve(found_at, own) if own else found_at), acquired(item)
         except _MALFORMED as error:
-            fault = f"not a valid STAC item ({redact(repr(error))})"
+            fault = f"not a valid STAC item of one scene ({redact(repr(error))})"
             yield SceneRef(uri=uri, reader="stac", extra={"item": {"assets": {}}, "fault": fault})
             return
         # What is kept is stored, so signatures are dropped, and the reader asks for the item again.
         signed = any(asset["href"] != redact(asset["href"]) for asset in kept["assets"].values())
         for asset in kept["assets"].values():
             asset["href"] = redact(asset["href"])
-        extra = {"item": kept} | ({"signed": True} if signed and own else {})
+        extra = {"item": kept} | ({"signed": True} if signed and uri == own else {})
         told: Json = self.search.declared | {"acquired": when}
         yield SceneRef(uri=uri, reader="stac", extra=extra, **told)
+
+
+def _searches(document: Json) -> list[Json]:
+    """Some servers use the same relation for OpenSearch, or for a web page."""
+    return [link for link in links(document, "search") if "json" in link.get("type", "json")]
 
 
 def _in_query(value: Any) -> str:

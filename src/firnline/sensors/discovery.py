@@ -12,13 +12,14 @@ from pathlib import Path
 from firnline.errors import InputError
 from firnline.exchange.dates import date_in_name
 from firnline.exchange.scene_list import read_scene_list
+from firnline.exchange.tables import WORKBOOKS
 from firnline.sensors.catalogue import Search, catalogue_scenes, is_catalogue
-from firnline.sensors.package import is_archive, is_folder, listed, open_package, reaching, read_file
+from firnline.sensors.package import is_archive, is_folder, listed, open_package
 from firnline.sensors.registry import families, family_of
 from firnline.sensors.scene import SceneRef
-from firnline.storage import absolute, filesystem, is_remote, open_raster, redact
+from firnline.storage import absolute, is_remote, is_web, open_raster, read_file, redact, remote_files
 
-SCENE_LISTS = (".csv", ".tsv", ".txt")
+SCENE_LISTS = (".csv", ".tsv", ".txt", *WORKBOOKS)
 FOLDER_LIST = "scenes.csv"
 MAX_FILES = 2_000_000
 MAX_ITEM_BYTES = 2_000_000
@@ -65,7 +66,7 @@ def _product_of(file: str, search: Search, beside: dict[str, dict[str, SceneRef]
     """The product of which a named file is a part, so that a change to any other part is noticed."""
     folder, _, name = file.rpartition("/")
     described = {"kind", "units"} <= search.declared.keys() and families()["geotiff"].claims(file)
-    if described or is_archive(file) or file.startswith("http") or name.lower().endswith((".csv", ".tsv")):
+    if described or is_archive(file) or is_web(file) or name.lower().endswith((".csv", ".tsv")):
         return None
     if _INSIDE_A_PRODUCT.fullmatch(name):
         return SceneRef(uri=folder, **search.declared)
@@ -206,18 +207,15 @@ def _local_folders(root: str) -> Folders:
 
 
 def _remote_folders(root: str) -> Folders:
-    with reaching(root):
-        fs, path = filesystem(root)
-        keys = sorted(fs.find(path))
-    _check_size(root, len(keys))
     folders: Folders = {root: []}
-    for key in keys:
-        *parents, name = key[len(path) :].lstrip("/").split("/")
+    for count, (key, _) in enumerate(remote_files(root), 1):
+        _check_size(root, count)
+        *parents, name = key.split("/")
         if name and not any(map(_UNFINISHED.search, [*parents, name])):
             for depth in range(1, len(parents) + 1):
                 folders.setdefault("/".join([root, *parents[:depth]]), [])
             folders["/".join([root, *parents])].append(name)
-    return folders
+    return {folder: sorted(names) for folder, names in folders.items()}
 
 
 def _check_size(root: str, files: int) -> None:

@@ -24,16 +24,9 @@ from firnline.sensors.ground_range import (
     refuse_complex,
 )
 from firnline.sensors.image_lines import ImageLines, open_records
-from firnline.sensors.package import (
-    MAX_METADATA_BYTES,
-    file_name,
-    is_archive,
-    is_folder,
-    open_file,
-    open_package,
-)
+from firnline.sensors.package import file_name, is_archive, is_folder, open_package
 from firnline.sensors.scene import Scene, SceneInfo, SceneRef
-from firnline.storage import redact
+from firnline.storage import MAX_METADATA_BYTES, open_file, redact
 
 PLATFORMS = {"E1": "ers-1", "E2": "ers-2", "N1": "envisat"}
 ERS_REFERENCE_INCIDENCE_DEG = 23.0

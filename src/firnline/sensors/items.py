@@ -3,13 +3,14 @@
 import ipaddress
 import json
 import os
+import posixpath
 from collections.abc import Callable
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from functools import cache
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any
-from urllib.parse import urljoin, urlsplit
+from urllib.parse import unquote, urljoin, urlsplit
 
 import requests
 import shapely
@@ -18,12 +19,23 @@ from shapely.geometry.base import BaseGeometry
 
 from firnline.errors import InputError, ServiceError
 from firnline.geometry.footprint import ring_footprint, wrap
-from firnline.sensors.package import MAX_METADATA_BYTES, file_name, read_file
-from firnline.storage import is_remote, redact
+from firnline.sensors.package import file_name
+from firnline.storage import (
+    MAX_METADATA_BYTES,
+    absolute,
+    filesystem,
+    is_remote,
+    is_web,
+    reaching,
+    read_file,
+    redact,
+    requester_pays,
+)
 
 Json = dict[str, Any]
 
 TIMEOUT_S = 60
+LONGEST_ACQUISITION = timedelta(days=1)
 RETRY = Retry(
     total=5,
     connect=2,
@@ -33,24 +45,14 @@ RETRY = Retry(
     raise_on_status=False,
 )
 _PICTURES = {"thumbnail", "overview", "visual"}
-_ASSET_KEYS = (
-    "proj:transform",
-    "proj:epsg",
-    "proj:code",
-    "eo:bands",
-    "raster:bands",
-    "bands",
-    "gsd",
-    "nodata",
-    "unit",
-    "raster:scale",
-    "raster:offset",
-)
+ENCODING_KEYS = ("data_type", "nodata", "unit", "raster:scale", "raster:offset", "raster:spatial_resolution")
+"""From STAC 1.1 these may stand on a band, on its asset or on the item."""
+_ASSET_KEYS = ("type", "gsd", "bands", "eo:bands", "raster:bands", "proj:transform", "proj:epsg", "proj:code")
 
 
 def fetch(url: str, body: Json | None = None, headers: Json | None = None) -> Json:
     """A JSON object from a file, bucket or server. With `body` the request is a POST."""
-    content = _request(url, body, headers) if url.startswith(("http://", "https://")) else read_file(url)
+    content = _request(url, body, headers) if is_web(url) else read_file(url)
     try:
         document = json.loads(content)
     except (ValueError, RecursionError) as error:
@@ -90,10 +92,12 @@ def _request(url: str, body: Json | None, headers: Json | None) -> bytes:
 def resolve(base: str, href: str) -> str:
     """Where a link leads. A remote document may not name this machine's files or a link-local address."""
     if not is_remote(href) and not is_remote(base):
-        href = os.path.normpath(Path(base).parent / href.removeprefix("file://"))
-    elif "://" not in href:
-        scheme, _, rest = base.partition("://")
-        href = urljoin(f"http://{rest}", href).replace("http", scheme, 1)  # urljoin does not know s3
+        href = _stored(posixpath.dirname(base), href.removeprefix("file://"))
+    elif "://" not in href and not is_web(base):
+        store = "/".join(base.split("/")[:3])
+        href = _stored(posixpath.dirname(base.removeprefix(store)), href, store)
+    elif is_web(href := href if "://" in href else urljoin(base, href)):
+        href = absolute(href)
     parts = urlsplit(href)
     if is_remote(base) or is_remote(href):
         allowed = parts.scheme in ("http", "https", "s3") and not _link_local(parts.hostname or "")
@@ -102,6 +106,16 @@ def resolve(base: str, href: str) -> str:
     if not allowed:
         raise InputError(f"{redact(base)}: its link to {redact(href)} is not followed")
     return href
+
+
+def _stored(folder: str, href: str, store: str = "") -> str:
+    """A link on a disk or in a bucket. It should be percent-encoded, but pystac writes names as they are."""
+    written, decoded = (store + posixpath.normpath(posixpath.join(folder, h)) for h in (href, unquote(href)))
+    if written == decoded:
+        return written
+    with reaching(written):
+        fs, path = filesystem(written)
+        return written if fs.exists(path) else decoded
 
 
 def _link_local(host: str) -> bool:
@@ -121,13 +135,18 @@ def compact(item: Json, base: str) -> Json:
     for key, asset in item["assets"].items():
         if key in _PICTURES or _PICTURES & set(asset.get("roles") or ()):
             continue
+        alternates = {store: other.get("href") for store, other in (asset.get("alternate") or {}).items()}
+        # USGS's own links need a login, and its bucket does not.
+        wanted = (requester_pays() and alternates.get("s3")) or asset["href"]
         try:
-            href = _downloaded(base, asset["href"]) or resolve(base, asset["href"])
+            href = _downloaded(base, asset["href"]) or resolve(base, wanted)
         except InputError:
-            if not (other := asset.get("alternate", {}).get("https", {}).get("href")):
+            if not (other := alternates.get("https")):
                 continue  # many items list some asset on a store that nothing here needs
             href = resolve(base, other)
-        assets[key] = {"href": href} | {name: asset[name] for name in _ASSET_KEYS if name in asset}
+        assets[key] = {"href": href} | {
+            name: asset[name] for name in _ASSET_KEYS + ENCODING_KEYS if name in asset
+        }
     # Links in properties are of no use here, and may be signed. Times of cataloguing say nothing of pixels.
     properties = {
         name: value
@@ -144,12 +163,23 @@ def compact(item: Json, base: str) -> Json:
 
 def _downloaded(base: str, href: str) -> str | None:
     """The copy of a remote asset that lies beside a local item."""
-    beside = Path(base).parent / file_name(href)
+    beside = Path(base).parent / unquote(file_name(href))
     return str(beside) if is_remote(href) and not is_remote(base) and beside.is_file() else None
 
 
 def acquired(item: Json) -> datetime:
-    when = datetime.fromisoformat(item["properties"].get("datetime") or item["properties"]["start_datetime"])
+    """The item's `datetime`. Where that is null, the start of its period, unless it is a mosaic's."""
+    properties = item["properties"]
+    if properties.get("datetime"):
+        return _moment(properties["datetime"])
+    start = _moment(properties["start_datetime"])
+    if properties.get("end_datetime") and _moment(properties["end_datetime"]) - start > LONGEST_ACQUISITION:
+        raise ValueError("it has no datetime, and covers more than a day")
+    return start
+
+
+def _moment(text: str) -> datetime:
+    when = datetime.fromisoformat(text.upper())
     return when.astimezone(UTC) if when.tzinfo else when.replace(tzinfo=UTC)
 
 

@@ -18,9 +18,9 @@ from firnline.sensors.optical import (
     sun_distance_au,
     sunlight,
 )
-from firnline.sensors.package import Package, file_name, is_archive, is_folder, open_package, read_file
+from firnline.sensors.package import Package, file_name, is_archive, is_folder, open_package
 from firnline.sensors.scene import Scene, SceneRef
-from firnline.storage import redact
+from firnline.storage import is_web, read_file, redact
 
 _TM = {1: "blue", 2: "green", 3: "red", 4: "nir", 5: "swir16", 7: "swir22"}
 BANDS = {
@@ -54,7 +54,7 @@ def claims(uri: str) -> bool:
     if _METADATA.fullmatch(name):
         return True
     if band := _BAND_FILE.search(name):
-        return not uri.startswith("http") and band[1] in _metadata(open_package(uri).top)
+        return not is_web(uri) and band[1] in _metadata(open_package(uri).top)
     if not is_folder(uri):
         return False
     # A folder that merely holds a loose product among other things is searched instead.
@@ -78,7 +78,7 @@ def products(names: list[str]) -> dict[str, list[str]]:
 
 def open_scene(ref: SceneRef) -> Scene:
     files = ref.files
-    if ref.uri.startswith("http") and not is_archive(ref.uri):  # a server lists nothing, but the MTL does
+    if is_web(ref.uri) and not is_archive(ref.uri):  # a server lists nothing, but the MTL does
         with parsing(label := redact(ref.uri)):
             keys = read_mtl(read_file(ref.uri), label)
         files = (file_name(ref.uri), *(file_name(name) for key, name in keys.items() if "FILE_NAME" in key))

@@ -23,13 +23,12 @@ from firnline.sensors.package import (
     file_name,
     is_archive,
     is_folder,
-    open_file,
     open_package,
     parse_xml,
 )
 from firnline.sensors.rtc_names import HYP3, RtcName, parse_name, sentinel1_pass
 from firnline.sensors.scene import POLARISATIONS, Scene, SceneRef, StoredUnits
-from firnline.storage import open_raster, redact
+from firnline.storage import is_web, open_file, open_raster, redact
 
 # Assumed, one sigma: the orbit, and the DEM that the product's maker used.
 GEOLOCATION_M = 10.0
@@ -64,7 +63,7 @@ def claims(uri: str) -> bool:
 
 def open_scene(ref: SceneRef) -> Scene:
     label = redact(ref.uri)
-    if ref.uri.startswith("http") and not is_archive(ref.uri):
+    if is_web(ref.uri) and not is_archive(ref.uri):
         paths = {file_name(ref.uri): ref.uri}
     else:
         whole = is_archive(ref.uri) or is_folder(ref.uri)

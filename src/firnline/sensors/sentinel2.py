@@ -32,12 +32,12 @@ BANDS = {
     "swir22": ("B12", 12),
 }
 QUANTIFICATION, OFFSET, SATURATED = 10_000, -1000, 65_535
-FIRST_BASELINE_WITH_OFFSET = 4.0
 GEOLOCATION_M = 10.0
 """Assumed: products state no figure of their own."""
+SINGLE_TILE_NAME = re.compile(r"S2[A-Z]_MSIL(1C|2A)_\d{8}T")
+"""Before December 2016 many tiles shared one product, and its name."""
 
 _PRODUCT = re.compile(r"MTD_MSIL(1C|2A)\.xml|S2._\w{4}_MTD_SAFL(1C|2A)_.*\.xml")
-_NAME = re.compile(r"S2[A-Z]_MSIL(1C|2A)_\d{8}T")
 _MASK_PIXEL_M, _TILE_M = 60, 109_800
 
 
@@ -46,13 +46,15 @@ def claims(uri: str) -> bool:
     if _PRODUCT.fullmatch(name) or name == "tileInfo.json":
         return True
     if name == "manifest.safe":
-        return bool(_NAME.search(uri))
+        return bool(SINGLE_TILE_NAME.search(uri))
     if not is_archive(uri) and not is_folder(uri):
         return False
     top = open_package(uri).top
     if any(_PRODUCT.fullmatch(member) or member in ("tileInfo.json", "MTD_TL.xml") for member in top):
         return True
-    return bool(_NAME.match(name)) and (is_archive(uri) or name.endswith(".SAFE") or "metadata.xml" in top)
+    return bool(SINGLE_TILE_NAME.match(name)) and (
+        is_archive(uri) or name.endswith(".SAFE") or "metadata.xml" in top
+    )
 
 
 def open_scene(ref: SceneRef) -> Scene:
@@ -81,14 +83,15 @@ def _scene(package: Package, ref: SceneRef) -> Scene:
     if not bands:
         raise InputError(f"{package.label}: metadata only; it holds none of its band files")
     cloud = tile.findtext(".//CLOUDY_PIXEL_PERCENTAGE")
-    product_name = _product_name(package, product) or tile_id
+    product_name = _product_name(package, product)
     track = re.search(r"_R(\d{3})_", product_name)
     return optical_scene(
         package.label,
         bands,
         _masks(package, tile),
-        scene_id=ref.scene_id or product_name,
+        scene_id=ref.scene_id or (product_name if SINGLE_TILE_NAME.match(product_name) else tile_id),
         reader="sentinel2",
+        reader_version=2,
         platform=f"sentinel-{tile_id[1:3].lower()}",
         acquired=datetime.fromisoformat(_text(tile, "SENSING_TIME")).replace(tzinfo=UTC),
         level="surface" if "2A" in tile.tag else "toa",
@@ -107,14 +110,19 @@ def _text(root: Element, path: str) -> str:
     return text.strip()
 
 
+def usual_offset(baseline: float) -> float | None:
+    """None for 99.99, which Sen2Cor writes when a user runs it, whatever its input was."""
+    return None if baseline > 99 else float(OFFSET) if baseline >= 4 else 0.0
+
+
 def _encoding(product: Element | None, tile_id: str) -> tuple[float, dict[int, float]]:
     """The quantification and each band's offset. The date is no guide: old scenes have been reprocessed."""
-    baseline = float(
-        tile_id.rpartition("_N")[2] if product is None else _text(product, "PROCESSING_BASELINE")
-    )
+    baseline = tile_id.rpartition("_N")[2] if product is None else _text(product, "PROCESSING_BASELINE")
+    if (usual := usual_offset(float(baseline))) is None and product is None:
+        raise KeyError("MTD_MSIL2A.xml, which alone says whether Sen2Cor's output has an offset")
     fields = [] if product is None else list(product.iter())
     scales = [field for field in fields if re.fullmatch("(L2A_)?(BOA_)?QUANTIFICATION_VALUE", field.tag)]
-    offsets = dict.fromkeys(range(13), float(OFFSET if baseline >= FIRST_BASELINE_WITH_OFFSET else 0))
+    offsets = dict.fromkeys(range(13), usual or 0.0)
     for field in fields:
         if field.tag in ("RADIO_ADD_OFFSET", "BOA_ADD_OFFSET"):
             offsets[int(field.attrib["band_id"])] = float(field.text or "")
@@ -127,7 +135,7 @@ def _product_name(package: Package, product: Element | None) -> str:
         return name.strip().removesuffix(".SAFE")
     if "tileInfo.json" in package.top:
         return str(json.loads(package.read("tileInfo.json")).get("productName", ""))
-    return package.name.removesuffix(".SAFE") if _NAME.match(package.name) else ""
+    return package.name.removesuffix(".SAFE") if SINGLE_TILE_NAME.match(package.name) else ""
 
 
 def _finest(package: Package, code: str) -> Opener | None:
