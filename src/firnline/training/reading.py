@@ -21,6 +21,7 @@ from firnline.training.sources import Labelled
 CELL_M = 40.0
 AROUND_M = 12_000.0
 HALF_WIDTH_M = 4000.0
+MAX_CLASS_MAP_PIXELS = 150_000_000
 CLASS_CODES = {2: OTHER, 3: GLACIER, 4: SEA}
 
 
@@ -85,6 +86,8 @@ def _classes(path: str, grid: Grid) -> NDArray[np.uint8]:
     with open_raster(path) as raster:
         if not raster.crs:
             raise InputError(f"{path}: has no CRS")
+        if raster.height * raster.width > MAX_CLASS_MAP_PIXELS:
+            raise InputError(f"{path}: more than the limit of {MAX_CLASS_MAP_PIXELS:,} pixels; clip it")
         codes = raster.read(1)
         rows, columns = (np.rint(at).astype(int) for at in pixel_coordinates(raster, grid))
     classes = np.full(codes.shape, UNKNOWN, np.uint8)
