@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import lru_cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from pyproj import Geod
 from rasterio.windows import Window
 
 from firnline.errors import InputError
+from firnline.exchange.ancillary import ancillary
 from firnline.exchange.control_points import read_control_points, scene_key
 from firnline.exchange.headings import likeliest
 from firnline.exchange.vectors import on_globe, read_vectors
@@ -50,9 +52,12 @@ def coregistration_inputs(options: CoregistrationOptions, scene_id: str) -> dict
             return fit | {"control_points": points.round(8).tolist()}
     if options.reference is None or options.stable_ground is None:
         return {}
-    files = {"reference": options.reference, "stable_ground": options.stable_ground}
+    files = {
+        "reference": (checksum, options.reference),
+        "stable_ground": (_with_side_cars, options.stable_ground),
+    }
     return options.model_dump(exclude={"control_points"}) | {
-        name: {"uri": redact(uri), "checksum": _load(checksum, uri)} for name, uri in files.items()
+        name: {"uri": redact(uri), "checksum": _load(digest, uri)} for name, (digest, uri) in files.items()
     }
 
 
@@ -148,6 +153,10 @@ def _load(read: Callable[[str], Any], uri: str) -> Any:
 @lru_cache(maxsize=16)
 def _load_version(read: Callable[[str], Any], uri: str, _stamp: str) -> Any:
     return read(uri)
+
+
+def _with_side_cars(uri: str) -> str:
+    return ancillary(stable_ground=Path(uri))[0].checksum
 
 
 def _open_product(uri: str) -> Scene:
