@@ -14,8 +14,14 @@ _WORLD = shapely.box(-180, -90, 180, 90)
 def ring_footprint(lon: Floats, lat: Floats) -> BaseGeometry:
     """The area inside a ring of closely spaced points, cut at the antimeridian."""
     lon, lat = np.unwrap(np.append(lon, lon[0]), period=360), np.append(lat, lat[0])
-    if abs(lon[-1] - lon[0]) > 180:  # the ring goes round a pole
-        pole = 90.0 if lat.mean() > 0 else -90.0
+    if abs(turn := lon[-1] - lon[0]) > 180:  # the ring goes round a pole
+        # It is opened at the vertex nearest the pole, from which the way there crosses no edge.
+        pole, first = 90.0 if lat.mean() > 0 else -90.0, int(np.abs(lat).argmax())
+        lon, lat = (
+            np.append(lon[first:], lon[1 : first + 1] + turn),
+            np.append(lat[first:], lat[1 : first + 1]),
+        )
+        lon -= 360 * np.round(lon[0] / 360)
         lon, lat = np.append(lon, [lon[-1], lon[0]]), np.append(lat, [pole, pole])
     return wrap(shapely.make_valid(shapely.Polygon(np.column_stack([lon, lat])), method="structure"))
 
