@@ -93,6 +93,7 @@ class Result:
     elevation_m: float | None = None
     elevation_uncertainty_m: float | None = None
     snow_fraction: float | None = None
+    snow_fraction_uncertainty: float | None = None
     cloud_fraction: float | None = None
     score: float | None = None
     flags: tuple[str, ...] = ()

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from pydantic import Field, SecretStr, ValidationError
+from pydantic import Field, SecretStr, ValidationError, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from firnline.errors import InputError
@@ -18,22 +18,24 @@ class Settings(BaseSettings):
     cache_url: str | None = None
     dask_address: str | None = None
     workers: int | None = Field(default=None, ge=1, le=1024)
-    scene_timeout_s: float = Field(default=1800, gt=0)
+    scene_timeout_s: float = Field(default=1800, gt=0, le=1e6)
     web_token: SecretStr | None = None
     config: Path | None = None
+
+    @field_validator("home", "config")
+    @classmethod
+    def _from_the_users_home(cls, path: Path | None) -> Path | None:
+        return path and path.expanduser()  # no shell has seen a value in quotes, a service file or a script
 
     @property
     def database(self) -> str:
         """A PostgreSQL URL, or the path of the GeoPackage."""
-        if self.database_url is not None:
-            return self.database_url.get_secret_value()
-        return str(self.home.resolve() / "firnline.gpkg")
+        given = self.database_url and self.database_url.get_secret_value()
+        return _address(given or self.home / "firnline.gpkg")
 
     @property
     def cache(self) -> str:
-        if self.cache_url is not None and "://" in self.cache_url:
-            return self.cache_url
-        return str(Path(self.cache_url or self.home / "cache").resolve())
+        return _address(self.cache_url or self.home / "cache")
 
     @property
     def parameters_file(self) -> Path | None:
@@ -53,6 +55,10 @@ class Settings(BaseSettings):
             "CONFIG": self.parameters_file and self.parameters_file.resolve(),
         }
         return {f"FIRNLINE_{name}": str(value or "") for name, value in values.items()}
+
+
+def _address(place: str | Path) -> str:
+    return place if isinstance(place, str) and "://" in place else str(Path(place).expanduser().resolve())
 
 
 def load_settings() -> Settings:

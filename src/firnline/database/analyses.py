@@ -8,11 +8,12 @@ from datetime import datetime
 from functools import cached_property
 from typing import Any
 
-from sqlalchemy import insert, select, update
+from sqlalchemy import Double, insert, select, update
 from sqlalchemy.orm import Session
 
 from firnline.cache.keys import content_key
 from firnline.database.dems import dem_version
+from firnline.database.filters import among
 from firnline.database.glaciers import centerline_version, outline_version
 from firnline.database.models import (
     AnalysisAncillaryRow,
@@ -78,11 +79,7 @@ class Analysis:
 
 def stored_analyses(session: Session, keys: Collection[str]) -> dict[str, AnalysisRow]:
     """Those of the keys that were analysed before, current or not."""
-    found, keys = dict[str, AnalysisRow](), list(keys)
-    for start in range(0, len(keys), 5000):
-        query = select(AnalysisRow).where(AnalysisRow.key.in_(keys[start : start + 5000]))
-        found |= {row.key: row for row in session.scalars(query)}
-    return found
+    return {row.key: row for row in session.scalars(select(AnalysisRow).where(among(AnalysisRow.key, keys)))}
 
 
 def make_current(session: Session, row: AnalysisRow) -> None:
@@ -121,12 +118,8 @@ def store_analysis(
         row = row or _new_row(session, analysis)
         row.outcome, row.reason = finding.outcome, finding.reason and redact(finding.reason)
         row.transient, row.details = finding.transient, finding.details
-        row.run_id, row.task_run_id, row.code_version, row.created_at = (
-            run_id,
-            task_run_id,
-            code_version(),
-            now(),
-        )
+        row.run_id, row.task_run_id = run_id, task_run_id
+        row.code_version, row.created_at = code_version(), now()
         session.add(row)
         session.flush()
         if finding.outcome != "failed":
@@ -192,8 +185,7 @@ def _id_of(session: Session, table: Any, key: str, **columns: Any) -> int:
 
 def _result_columns(analysis_id: int, result: Result) -> dict[str, Any]:
     columns = {field.name: getattr(result, field.name) for field in dataclasses.fields(result)}
-    for name in ("position_m", "uncertainty_m", "elevation_m", "elevation_uncertainty_m", "score",
-                 "snow_fraction", "cloud_fraction"):  # fmt: skip
+    for name in (column.name for column in ResultRow.__table__.c if isinstance(column.type, Double)):
         value = columns[name]
         columns[name] = float(value) if value is not None and math.isfinite(value) else None
     columns["geom"] = columns.pop("geometry")

@@ -60,7 +60,7 @@ COLLECTIONS = {
     ),
     "cover": Collection("Snow cover", "The snow-covered share of each outline.", VIEWS["cover"], "result_id"),
     "features": Collection(
-        "Other results", "Zones, margins, surfaces and ice types.", VIEWS["features"], "fid"
+        "Other results", "Zones, margins, surfaces and ice types.", VIEWS["features"], "result_id"
     ),
     "glaciers": Collection(
         "Glaciers", "A point for each.", _rows(GlacierRow, "glacier_id name terminus glims_id rgi_id"), "fid"

@@ -16,14 +16,19 @@ from firnline.storage import redact
 SCHEMA_REVISION = "0001"
 LOCK_TIMEOUT_S = 120
 _WRITE_LOCK = 0x4649524E
+_FORMS = "give a postgresql:// URL, or the path of a GeoPackage that ends in .gpkg"
 
 
 class Database:
-    """`location` is a PostgreSQL URL or the path of a GeoPackage, which is made if it is not there."""
+    """`location` is a PostgreSQL URL or the path of a GeoPackage, which `create` makes if it is not there."""
 
-    def __init__(self, location: str | Path) -> None:
-        self.name = redact(str(location))
-        self.engine = _postgis(str(location)) if "://" in str(location) else _geopackage(Path(location))
+    def __init__(self, location: str | Path, create: bool = True) -> None:
+        if "://" in str(location):
+            self.engine = _postgis(str(location))
+            url = self.engine.url
+            self.name = str(URL.create("postgresql", host=url.host, port=url.port, database=url.database))
+        else:
+            self.engine, self.name = _geopackage(Path(location), create), str(location)
         self.embedded = self.engine.dialect.name == "sqlite"
         try:
             with self.read() as session:
@@ -81,6 +86,8 @@ class Database:
         try:
             with self.write() as session:
                 config.attributes["connection"] = connection = session.connection()
+                if _revision(connection) and not inspect(connection).has_table("verdicts"):
+                    raise InputError(f"{self.name}: belongs to another program; make a new one")
                 if _revision(connection) not in {None, *known}:
                     raise InputError(f"{self.name}: written by a newer Firnline; upgrade this one")
                 command.upgrade(config, "head")
@@ -105,15 +112,21 @@ def _postgis(location: str) -> Engine:
     try:
         url = make_url(location)
     except (exc.ArgumentError, ValueError):
-        raise InputError("FIRNLINE_DATABASE_URL is not a valid URL") from None
+        raise InputError("write the database's URL as postgresql://user:password@host:port/name") from None
+    if "@" in f"{url.host}{url.database}":  # the rest of the password, which every message would then show
+        raise InputError("in the database's URL, write an @ of the password as %40")
     if url.get_backend_name() not in ("postgresql", "postgres"):
-        raise InputError(f"{redact(location)}: give a postgresql:// URL, or the path of a GeoPackage")
+        raise InputError(f"{url.drivername}:// is not supported; {_FORMS}")
     return create_engine(
         url.set(drivername="postgresql+psycopg"), pool_pre_ping=True, connect_args={"connect_timeout": 10}
     )
 
 
-def _geopackage(path: Path) -> Engine:
+def _geopackage(path: Path, create: bool) -> Engine:
+    if path.suffix.lower() != ".gpkg":  # not shown, since it may be a connection string with a password
+        raise InputError(f"for the database, {_FORMS}")
+    if not create and not path.exists():
+        raise InputError(f"no database at {path}; start with `firnline glaciers add`, or set FIRNLINE_HOME")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -126,6 +139,10 @@ def _geopackage(path: Path) -> Engine:
 
         connection.isolation_level = None  # transactions begin below, so that they cover schema changes too
         register_functions(connection)
+        tables = {name for (name,) in connection.execute("SELECT name FROM sqlite_master")}
+        if tables and "verdicts" not in tables:
+            connection.close()
+            raise InputError(f"{path}: holds other data; Firnline needs a GeoPackage of its own")
         if connection.execute("PRAGMA journal_mode").fetchone()[0] != "wal":
             with FileLock(f"{path}.lock"):  # this change does not wait for other connections by itself
                 connection.execute("PRAGMA journal_mode = WAL")

@@ -53,8 +53,8 @@ def add_dem(
     if row is not None and row.current and row.uri == dem.uri:
         return False
     session.execute(update(AncillaryRow).filter_by(kind="dem", uri=dem.uri).values(current=False))
-    row = row or AncillaryRow(key=dem_version(dem), kind="dem", checksum=dem.checksum, geom=area)
-    row.uri, row.current = dem.uri, True
+    row = row or AncillaryRow(key=dem_version(dem), kind="dem", checksum=dem.checksum)
+    row.uri, row.geom, row.current = dem.uri, area, True
     row.details = {
         "vertical_datum": vertical_datum,
         "geoid_height_m": geoid_height_m,

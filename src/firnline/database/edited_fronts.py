@@ -18,13 +18,13 @@ from firnline.database.models import AnalysisRow, ResultRow, SceneRow, VerdictRo
 from firnline.database.review import Decision, Reviewer, Subject, record, standing_verdict
 from firnline.database.verdicts import CORRECTION, settle
 from firnline.errors import InputError
+from firnline.exchange.ancillary import ancillary
 from firnline.exchange.fronts import POINT_REACH_M, PlacedFront, read_fronts
-from firnline.exchange.vectors import attribute, read_vectors
+from firnline.exchange.vectors import attribute, read_vectors, row_name
 from firnline.geometry.projection import WGS84, local_crs, reproject
 from firnline.geometry.strip import StripFrame
 from firnline.parameters import Parameters
-from firnline.records import FRONT, LIMITS, Ancillary
-from firnline.storage import absolute, checksum
+from firnline.records import FRONT, LIMITS
 
 # A line that a GIS only reprojected and rounded moves by less than this.
 UNMOVED_M = 1.0
@@ -70,7 +70,7 @@ def import_fronts(
     imported, known = Imported(counts=Counter(unplaced=unplaced)), []
     edits: dict[Subject, list[_Edit]] = {}
     for front in fronts:
-        row, where = front.feature, f"{path}, feature {front.feature + 1}"
+        row, where = front.feature, f"{path}, {row_name(features, front.feature)}"
         kind = kinds[row] if kinds[row] in LIMITS else FRONT
         status = str(statuses[row] or "").lower() if result_ids[row] is not None else ""
         if status not in ("", "review", "corrected", *_ACTIONS):
@@ -82,7 +82,7 @@ def import_fronts(
             raise InputError(f"{where}: this database has no scene {front.scene_id}")
         else:
             known.append(front)
-    source = Ancillary("fronts", absolute(path), checksum(absolute(path)))
+    source = ancillary(fronts=path)[0]
     reviewer = Reviewer(reviewer.author, reviewer.reason or f"imported from {path.name}")
     for rivals in edits.values():
         actions = [(edit, *_action(session, edit)) for edit in rivals]
@@ -92,8 +92,8 @@ def import_fronts(
             # Several people traced one scene. None of them is the one correction, but all are evidence.
             known += [edit.front for edit, _, _ in wanted]
         elif len(wanted) > 1:
-            rows = " and ".join(str(edit.front.feature + 1) for edit, _, _ in wanted)
-            raise InputError(f"{path}, features {rows}: all change {rivals[0].subject.scene_id}; keep one")
+            rows = " and ".join(row_name(features, edit.front.feature) for edit, _, _ in wanted)
+            raise InputError(f"{path}, {rows}: all change {rivals[0].subject.scene_id}; keep one")
         elif wanted:
             edit, action, result_id = wanted[0]
             imported.decisions.append(

@@ -10,6 +10,7 @@ from sqlalchemy import and_, select
 from sqlalchemy.orm import Session
 
 from firnline.cache.keys import content_key
+from firnline.database.filters import among
 from firnline.database.models import CenterlineRow, GlacierRow, OutlineRow
 from firnline.errors import InputError
 from firnline.geometry.centerline import length_m
@@ -18,9 +19,8 @@ from firnline.records import Glacier, Terminus
 
 
 def centerline_version(glacier: Glacier) -> str:
-    return content_key(
-        glacier.centerline, glacier.width_m and float(glacier.width_m)
-    )  # 600 is stored as 600.0
+    width_m = glacier.width_m and float(glacier.width_m)  # 600 is stored as 600.0
+    return content_key(glacier.centerline, width_m)
 
 
 def outline_version(glacier: Glacier) -> str:
@@ -72,7 +72,7 @@ def load_glaciers(session: Session, glacier_ids: Collection[str] = ()) -> list[G
         .outerjoin(OutlineRow, and_(OutlineRow.glacier_id == GlacierRow.glacier_id, OutlineRow.current))
     )
     if glacier_ids:
-        query = query.where(GlacierRow.glacier_id.in_(glacier_ids))
+        query = query.where(among(GlacierRow.glacier_id, glacier_ids))
     glaciers = {
         row.glacier_id: Glacier(
             glacier_id=row.glacier_id,

@@ -28,9 +28,8 @@ def lineage(session: Session, result_id: int) -> dict[str, Any]:
     ancillary = rows(files.order_by(m.AncillaryRow.id), "kind uri checksum details")
     verdicts = select(m.VerdictRow).filter_by(result_id=result_id).order_by(m.VerdictRow.id)
     decisions = select(m.DecisionRow).filter_by(result_id=result_id).order_by(m.DecisionRow.id)
-    measured = (
-        "kind label position_m uncertainty_m elevation_m elevation_uncertainty_m snow_fraction cloud_fraction"
-    )
+    measured = "kind label position_m uncertainty_m elevation_m elevation_uncertainty_m"
+    measured += " snow_fraction snow_fraction_uncertainty cloud_fraction"
     made = "id product scope method method_version model_version code_version task_run_id"
     return {
         "result": {"result_id": result_id, "glacier_id": analysis.glacier_id}

@@ -46,7 +46,7 @@ class Base(DeclarativeBase):
 
 
 class GlacierRow(Base):
-    """What does not change about a glacier."""
+    """Each glacier's names and kind, and a point on it."""
 
     __tablename__ = "glaciers"
 
@@ -148,7 +148,7 @@ class RunRow(Base):
     name: Mapped[str | None]
     status: Mapped[str]
     """running, completed, failed or interrupted."""
-    process: Mapped[str] = mapped_column(server_default="")
+    process: Mapped[str]
     """Where it runs, so that its death is noticed at once on the same machine."""
     code_version: Mapped[str]
     summary: Mapped[Details]
@@ -250,6 +250,7 @@ class ResultRow(Base):
     elevation_m: Mapped[float | None]
     elevation_uncertainty_m: Mapped[float | None]
     snow_fraction: Mapped[float | None]
+    snow_fraction_uncertainty: Mapped[float | None]
     cloud_fraction: Mapped[float | None]
     score: Mapped[float | None]
     flags: Mapped[str] = mapped_column(default="")

@@ -12,6 +12,7 @@ from typing import Any, Literal
 from sqlalchemy import Select, func, select
 from sqlalchemy.orm import Session, aliased
 
+from firnline.database.filters import among
 from firnline.database.models import AnalysisRow, DecisionRow, ResultRow, SceneRow, VerdictRow
 from firnline.database.verdicts import CORRECTION, settle
 from firnline.errors import InputError
@@ -178,13 +179,13 @@ def decision_log(
     """Latest first."""
     query = select(DecisionRow, _undone()).filter_by(**vars(subject) if subject else {})
     if glaciers:
-        query = query.where(DecisionRow.glacier_id.in_(glaciers))
+        query = query.where(among(DecisionRow.glacier_id, glaciers))
     return [_decision(*row) for row in session.execute(query.order_by(DecisionRow.id.desc()).limit(limit))]
 
 
 def _waiting(query: Select[Any], glaciers: Collection[str]) -> Select[Any]:
     query = query.where(VerdictRow.current, VerdictRow.status == "review")
-    return query.where(VerdictRow.glacier_id.in_(glaciers)) if glaciers else query
+    return query.where(among(VerdictRow.glacier_id, glaciers)) if glaciers else query
 
 
 def _undone() -> Any:

@@ -7,10 +7,11 @@ from functools import cached_property
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from sqlalchemy import Row, func, or_, select, update
+from sqlalchemy import Row, or_, select, update
 from sqlalchemy.orm import Session
 
 from firnline.cache.keys import content_key
+from firnline.database.filters import from_platforms
 from firnline.database.models import AnalysisRow, GlacierRow, SceneRow
 from firnline.errors import InputError
 from firnline.sensors.scene import SceneInfo, SceneRef
@@ -109,15 +110,14 @@ def current_scenes(
     end: datetime | None = None,
     platforms: Collection[str] = (),
 ) -> Iterator[SceneRow]:
-    """In order of time. `end` is exclusive; a platform matches by its beginning, as "landsat" does."""
+    """In order of time. `end` is exclusive."""
     query = select(SceneRow).where(SceneRow.current).order_by(SceneRow.acquired, SceneRow.scene_id)
     if start is not None:
         query = query.where(SceneRow.acquired >= start)
     if end is not None:
         query = query.where(SceneRow.acquired < end)
     if platforms:
-        platform = func.lower(SceneRow.platform)
-        query = query.where(or_(*(platform.startswith(name.lower(), autoescape=True) for name in platforms)))
+        query = query.where(from_platforms(SceneRow.platform, platforms))
     yield from session.scalars(query.execution_options(yield_per=500))
 
 

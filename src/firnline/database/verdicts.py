@@ -23,6 +23,7 @@ from firnline.database.series import choose_fronts, series_parameters
 from firnline.geometry.strip import StripFrame
 from firnline.methods.fronts.records import Anchor, Observation, Option
 from firnline.parameters import FrontMethod, Parameters
+from firnline.progress import track
 from firnline.records import COVER, FRONT, LIMITS
 
 # Products of analyses that people make.
@@ -51,7 +52,7 @@ def settle_all(database: Database, parameters: Parameters) -> int:
     with database.read() as session:
         states = session.execute(select(GlacierRow.glacier_id, GlacierRow.settled)).all()
     pending = [name for name, settled in states if settled != _settled_key(parameters.for_glacier(name))]
-    for glacier_id in sorted(pending):
+    for glacier_id in track(sorted(pending), "Reconciling", len(pending)):
         with database.write() as session:
             settle(session, glacier_id, parameters)
     return len(pending)

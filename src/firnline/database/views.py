@@ -7,9 +7,10 @@ from typing import Any, Literal
 
 import geopandas as gpd
 import pandas as pd
-from sqlalchemy import Double, Select, TableClause, Text, column, func, or_, select, table
+from sqlalchemy import Double, Select, TableClause, Text, column, select, table
 from sqlalchemy.orm import Session
 
+from firnline.database.filters import among, from_platforms
 from firnline.database.types import Geometry, Id, Json, Timestamp
 from firnline.geometry.projection import WGS84
 
@@ -22,13 +23,14 @@ _TYPES: dict[str, Any] = {
     "geom": Geometry,
     "details": Json,
 }
+_NUMBERS = ("_m", "_fraction", "_uncertainty", "confidence")
 _IDENTITY = "fid result_id glacier_id scene_id acquired platform"
 _VERDICT = "status flags confidence method geom"
 
 
 def _view(name: str, columns: str) -> TableClause:
     def type_of(name: str) -> Any:
-        return _TYPES.get(name, Double if name.endswith(("_m", "_fraction", "confidence")) else Text)
+        return _TYPES.get(name, Double if name.endswith(_NUMBERS) else Text)
 
     return table(f"current_{name}", *(column(each, type_of(each)) for each in columns.split()))
 
@@ -41,12 +43,13 @@ VIEWS: dict[Layer, TableClause] = {
     ),
     "cover": _view(
         "cover",
-        f"{_IDENTITY} snow_fraction cloud_fraction snow_line_elevation_m elevation_uncertainty_m {_VERDICT}",
+        f"{_IDENTITY} snow_fraction snow_fraction_uncertainty cloud_fraction snow_line_elevation_m "
+        f"elevation_uncertainty_m {_VERDICT}",
     ),
     "features": _view(
         "features",
-        "fid product scope glacier_id scene_id acquired platform kind label uncertainty_m elevation_m "
-        "flags method details geom",
+        "fid result_id product scope glacier_id scene_id acquired platform kind label uncertainty_m "
+        "elevation_m flags method details geom",
     ),
 }
 
@@ -71,16 +74,13 @@ def select_from(layer: Layer, selection: Selection = EVERYTHING) -> Select[Any]:
     view = VIEWS[layer].c
     query = select(VIEWS[layer])
     if selection.glaciers:
-        query = query.where(view.glacier_id.in_(selection.glaciers))
+        query = query.where(among(view.glacier_id, selection.glaciers))
     if selection.start is not None:
         query = query.where(view.acquired >= selection.start)
     if selection.end is not None:
         query = query.where(view.acquired < selection.end)
     if selection.platforms:
-        platform = func.lower(view.platform)
-        query = query.where(
-            or_(*(platform.startswith(p.lower(), autoescape=True) for p in selection.platforms))
-        )
+        query = query.where(from_platforms(view.platform, selection.platforms))
     if selection.statuses and "status" in view:
         query = query.where(view.status.in_(selection.statuses))
     return query
@@ -92,8 +92,7 @@ def read_layer(session: Session, layer: Layer, selection: Selection = EVERYTHING
     frame = pd.DataFrame(session.execute(select_from(layer, selection)).all(), columns=view.keys())
     frame = frame.astype({c.name: float for c in view if isinstance(c.type, Double)})
     frame["acquired"] = pd.to_datetime(frame["acquired"], utc=True)
-    frame = frame.drop(columns="fid") if "result_id" in frame else frame.rename(columns={"fid": "result_id"})
     order = [name for name in ("glacier_id", "acquired", "scene_id", "kind", "result_id") if name in frame]
-    frame = frame.astype({"result_id": "int64"}).sort_values(order, ignore_index=True)
+    frame = frame.drop(columns="fid").astype({"result_id": "int64"}).sort_values(order, ignore_index=True)
     geometry = gpd.GeoSeries(frame.pop("geom"), crs=WGS84)
     return gpd.GeoDataFrame(frame, geometry=geometry)

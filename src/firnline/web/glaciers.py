@@ -45,9 +45,8 @@ def rates(site: ThisSite, session: Reading) -> Response:
     """Only glaciers whose verdicts have changed since the last call are fitted again."""
     tallies = browse.tallies(session)
     stale = [name for name, tally in tallies.items() if site.rates.get(name, (None,))[0] != tally]
-    for first in range(0, len(stale), 500):
-        fitted = front_rates(session, Selection(names := stale[first : first + 500]))
-        site.rates |= {name: (tallies[name], fitted.get(name)) for name in names}
+    fitted = front_rates(session, Selection(stale)) if stale else {}
+    site.rates |= {name: (tallies[name], fitted.get(name)) for name in stale}
     return JSONResponse(
         {
             name: {"waiting": tally.waiting, "rate": _rate(site.rates[name][1])}

@@ -26,7 +26,7 @@ VIEWS = {
     "current_limits": f"""SELECT {IDENTITY}, v.kind, r.label AS state, v.position_m, v.uncertainty_m,
         r.elevation_m, r.elevation_uncertainty_m, {VERDICT}, r.geom
         {STANDING} AND v.kind IN ('snow_line', 'wet_snow_line', 'dry_snow_line')""",
-    "current_cover": f"""SELECT {IDENTITY}, r.snow_fraction, r.cloud_fraction,
+    "current_cover": f"""SELECT {IDENTITY}, r.snow_fraction, r.snow_fraction_uncertainty, r.cloud_fraction,
         r.elevation_m AS snow_line_elevation_m, r.elevation_uncertainty_m, {VERDICT}, r.geom
         {STANDING} AND v.kind = 'cover'""",
     "current_features": """SELECT r.id AS fid, r.id AS result_id, a.product, a.scope, a.glacier_id,
@@ -41,6 +41,8 @@ LAYERS = {
     "centerlines": "LINESTRING",
     **dict.fromkeys(("outlines", "scenes", "ancillary", "areas", "results", *VIEWS), "GEOMETRY"),
 }
+# Once any is declared, GDAL and QGIS list no other plain table.
+ATTRIBUTES = ("analyses", "decisions", "runs", "verdicts")
 
 
 def upgrade() -> None:
@@ -84,6 +86,9 @@ def _declare_geopackage() -> None:
         columns = "table_name, data_type, identifier, srs_id"
         run(f"INSERT INTO gpkg_contents ({columns}) VALUES (?, 'features', ?, 4326)", (name, name))
         run("INSERT INTO gpkg_geometry_columns VALUES (?, 'geom', ?, 4326, 0, 0)", (name, geometry_type))
+    for name in ATTRIBUTES:
+        columns = "table_name, data_type, identifier"
+        run(f"INSERT INTO gpkg_contents ({columns}) VALUES (?, 'attributes', ?)", (name, name))
 
 
 def _create_tables() -> None:
@@ -152,7 +157,7 @@ def _create_tables() -> None:
         sa.Column("flow", sa.Text(), nullable=False),
         sa.Column("name", sa.Text()),
         sa.Column("status", sa.Text(), nullable=False),
-        sa.Column("process", sa.Text(), server_default="", nullable=False),
+        sa.Column("process", sa.Text(), nullable=False),
         sa.Column("code_version", sa.Text(), nullable=False),
         sa.Column("summary", Json(), nullable=False),
         sa.Column("started_at", Timestamp(), nullable=False),
@@ -290,6 +295,7 @@ def _create_tables() -> None:
         sa.Column("elevation_m", sa.Double()),
         sa.Column("elevation_uncertainty_m", sa.Double()),
         sa.Column("snow_fraction", sa.Double()),
+        sa.Column("snow_fraction_uncertainty", sa.Double()),
         sa.Column("cloud_fraction", sa.Double()),
         sa.Column("score", sa.Double()),
         sa.Column("flags", sa.Text(), nullable=False),
