@@ -80,6 +80,7 @@ services:
     environment:
       PREFECT_SERVER_API_AUTH_STRING: firnline:${PREFECT_PASSWORD:?set it in .env}
       PREFECT_SERVER_DATABASE_CONNECTION_URL: postgresql+asyncpg://firnline:${POSTGRES_PASSWORD:?set it in .env}@postgis/prefect
+      PREFECT_SERVER_CONCURRENCY_LEASE_STORAGE: prefect.server.concurrency.lease_storage.filesystem
       PREFECT_SERVER_UI_API_URL: /api
       PREFECT_SERVER_UI_STATIC_DIRECTORY: /home/firnline/dashboard
       PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT: "false"
@@ -109,7 +110,10 @@ services:
   dask-worker:
     <<: *firnline
     command: dask worker tcp://dask-scheduler:8786 --nthreads 1 --memory-limit 4GB --no-dashboard --dashboard-address :8790
-    environment: *environment
+    environment:
+      <<: *environment
+      MALLOC_TRIM_THRESHOLD_: "67108864"  # docs/production.md says why
+      MALLOC_MMAP_THRESHOLD_: "33554432"
     deploy:
       replicas: ${DASK_WORKERS:-2}
     healthcheck:

@@ -15,8 +15,6 @@ from firnline.settings import Settings
 from firnline.storage import filesystem, is_remote, redact, stamp
 from firnline.version import code_version
 
-TIMEOUT_S = 10
-
 
 @dataclass(frozen=True)
 class Check:
@@ -95,9 +93,9 @@ def _cache(settings: Settings) -> str:
 def _dask(settings: Settings) -> str:
     if settings.dask_address is None:
         return "a local cluster, started for each run"
-    from distributed import Client
+    from firnline.flows.cluster import connect
 
-    with Client(settings.dask_address, timeout=TIMEOUT_S, set_as_default=False) as client:
+    with connect(settings.dask_address) as client:
         versions = client.run(code_version)
         if not versions:
             raise ServiceError(f"{settings.dask_address} has no workers")
@@ -111,15 +109,14 @@ def _prefect(_: Settings) -> str:
     if not (url := os.environ.get("PREFECT_API_URL")):
         return "a private API, started for each run"
     from prefect import get_client
+    from prefect.client.schemas.filters import FlowFilter
 
-    from firnline.flows.runtime import prefect_fault
+    from firnline.flows.runtime import prefect_at
     from firnline.flows.scenes import process_scenes
 
-    if fault := prefect_fault():
-        raise ServiceError(f"{url} does not answer: {fault}")
-    with get_client(sync_client=True) as client:
-        ours = {flow.id for flow in client.read_flows() if flow.name == process_scenes.name}
-        deployed = [each for each in client.read_deployments() if each.flow_id in ours]
+    with prefect_at(url), get_client(sync_client=True) as client:
+        ours = FlowFilter.model_validate({"name": {"any_": [process_scenes.name]}})
+        deployed = client.read_deployments(flow_filter=ours)
         for pool in {each.work_pool_name for each in deployed if each.work_pool_name}:
             if not any(worker.status == "ONLINE" for worker in client.read_workers_for_work_pool(pool)):
                 raise ServiceError(f"the work pool {pool} has no worker online")

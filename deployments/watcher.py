@@ -12,9 +12,9 @@ from firnline.database.connection import Database
 from firnline.database.glaciers import load_glaciers
 from firnline.database.models import SceneRow
 from firnline.database.scenes import file_stamp
-from firnline.errors import FirnlineError
+from firnline.errors import FirnlineError, ServiceError
 from firnline.flows.intake import find_scenes
-from firnline.flows.request import Request
+from firnline.flows.request import Request, name_fault
 from firnline.sensors.identity import scene_stamp
 from firnline.sensors.scene import SceneRef
 from firnline.storage import redact
@@ -46,6 +46,8 @@ class Watcher:
         self, database: Database, request: Request, settle_s: float, clock: Callable[[], float] = time.time
     ) -> None:
         self.database, self.request, self.settle_s, self.clock = database, request, settle_s, clock
+        self.unreachable: set[str] = set()
+        """The sources whose server did not answer at the last look."""
         self._seen: dict[str, _Seen] = {}
 
     @property
@@ -82,7 +84,7 @@ class Watcher:
             glaciers = load_glaciers(session, self.request.glaciers)
             rows = session.execute(select(SceneRow.uri, SceneRow.stamp).where(SceneRow.current))
             registered = {row.uri: file_stamp(row) for row in rows}
-        seen = {}
+        seen, self.unreachable = {}, set()
         for source in self.request.sources:
             try:
                 entries = find_scenes(
@@ -90,8 +92,13 @@ class Watcher:
                 )
             except FirnlineError as error:  # an empty folder, or a server that is away: the others go on
                 logger.warning("%s", redact(str(error)))
+                if isinstance(error, ServiceError):
+                    self.unreachable.add(source)
                 continue
             for entry in entries:
+                if fault := name_fault(entry.ref.uri):
+                    logger.warning("%s", fault)
+                    continue
                 try:
                     stamp = scene_stamp(entry.ref)
                 except (FirnlineError, OSError):  # listed, but not there yet

@@ -1,48 +1,87 @@
 """The Dask cluster behind every flow, and how tasks are spread over it."""
 
 import logging
-import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
+from contextlib import ExitStack
 from dataclasses import replace
+from itertools import chain, islice
 from queue import SimpleQueue
 from typing import Any, Self
 
-from dask.system import CPU_COUNT
-from distributed import KilledWorker
+from distributed import Client, KilledWorker
 from prefect import Task
 from prefect.context import FlowRunContext
+from prefect.settings import get_current_settings
 from prefect_dask import DaskTaskRunner
+from prefect_dask.client import PrefectDaskClient
 
 from firnline.errors import InputError, ServiceError
+from firnline.flows import workers
 from firnline.flows.crashes import mark_task_crashed
 from firnline.flows.finished import Finished, Job
 from firnline.settings import load_settings
 
-MAX_LOCAL_WORKERS = 4
+logger = logging.getLogger(__name__)
+
 JOBS_A_THREAD = 4
+CONNECT_S = 10
 
 
 class ClusterRunner(DaskTaskRunner):
-    """Joins `FIRNLINE_DASK_ADDRESS`, or starts local workers, when the first task is submitted."""
+    """Joins `FIRNLINE_DASK_ADDRESS`, or starts local workers, once there is work for them.
+
+    prefect-dask's own way would prefer any client that a notebook happens to have open.
+    """
+
+    _joined: PrefectDaskClient | None = None
 
     def __enter__(self) -> Self:
-        settings = load_settings()
-        self.address = settings.dask_address
-        self.cluster_kwargs = {
-            "n_workers": settings.workers or min(CPU_COUNT, MAX_LOCAL_WORKERS),
-            "threads_per_worker": 1,
-            "host": "127.0.0.1",
-            "dashboard_address": None,
-            "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-            "memory_limit": 0,
-            "silence_logs": logging.CRITICAL,
-            "env": {name: os.environ.get(name, "1") for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS")},
-        }
+        self._opened = ExitStack()
         return super().__enter__()
+
+    def __exit__(self, *details: Any) -> None:
+        self._opened.close()
+        super().__exit__(*details)
 
     def duplicate(self) -> Self:
         return type(self)()
+
+    @property
+    def client(self) -> PrefectDaskClient:
+        return self._joined or self.client_for(1)
+
+    def client_for(self, jobs: int) -> PrefectDaskClient:
+        """A local cluster is first given a worker for each of the jobs, up to its limit."""
+        settings = load_settings()
+        wanted = min(jobs, workers.most_workers(settings))
+        if self._joined is None and settings.dask_address:
+            self._joined = self._opened.enter_context(connect(settings.dask_address))
+            _greet(self._joined, settings.dask_address)
+        elif self._joined is None:
+            cluster = workers.started_early.get() or self._opened.enter_context(workers.local_cluster(wanted))
+            self._joined = self._opened.enter_context(PrefectDaskClient(cluster, set_as_default=False))
+        if (local := self._joined.cluster) is not None and len(local.worker_spec) < wanted:
+            local.scale(wanted)
+        return self._joined
+
+
+def connect(address: str) -> PrefectDaskClient:
+    try:
+        return PrefectDaskClient(address, timeout=CONNECT_S, set_as_default=False)
+    except ValueError as error:
+        raise InputError(f"FIRNLINE_DASK_ADDRESS: give tcp://host:port, not {address} ({error})") from error
+    except OSError as error:
+        raise ServiceError(f"the Dask scheduler at {address} does not answer") from error
+
+
+def _greet(client: Client, address: str) -> None:
+    try:
+        versions = client.run(workers.greet, get_current_settings().api.url)
+    except (ImportError, OSError) as error:
+        raise ServiceError(f"the workers of {address} cannot run Firnline: {error}") from error
+    if not versions:
+        logger.warning("the Dask cluster at %s has no workers yet; waiting for one", address)
 
 
 def fan_out(task: Callable[[Job], Any], jobs: Iterable[Job]) -> Iterator[Finished[Job]]:
@@ -68,10 +107,13 @@ def fan_out(task: Callable[[Job], Any], jobs: Iterable[Job]) -> Iterator[Finishe
 def _fly(task: Callable[[Job], Any], jobs: Iterable[Job]) -> Iterator[Finished[Job]]:
     ready: SimpleQueue[Any] = SimpleQueue()
     flying: dict[Any, tuple[Job, Any]] = {}
-    client, limit = None, 0
+    jobs, limit = iter(jobs), 0
+    if not (first := list(islice(jobs, workers.most_workers(load_settings())))):
+        return
+    context: Any = FlowRunContext.get()
+    client = context.task_runner.client_for(len(first))
     try:
-        for job in jobs:
-            client = client or _client()
+        for job in chain(first, jobs):
             future: Any = task.submit(job) if isinstance(task, Task) else client.submit(task, job, pure=False)
             on_dask = getattr(future, "wrapped_future", future)
             flying[on_dask.key] = job, future
@@ -83,7 +125,7 @@ def _fly(task: Callable[[Job], Any], jobs: Iterable[Job]) -> Iterator[Finished[J
         while flying:
             yield _land(*flying.pop(ready.get().key))
     finally:
-        if client is not None and flying and client.status == "running":
+        if flying and client.status == "running":
             client.cancel([getattr(future, "wrapped_future", future) for _, future in flying.values()])
 
 
@@ -97,11 +139,3 @@ def _land(job: Job, future: Any) -> Finished[Job]:
         if task_run_id and isinstance(error, KilledWorker):
             mark_task_crashed(task_run_id)
         return Finished(job, task_run_id, error=error)
-
-
-def _client() -> Any:
-    context: Any = FlowRunContext.get()
-    try:
-        return context.task_runner.client
-    except (OSError, ValueError) as error:
-        raise ServiceError(f"the Dask cluster cannot be used: {error}") from error

@@ -26,7 +26,7 @@ from firnline.database.scenes import (
 )
 from firnline.errors import FirnlineError, InputError
 from firnline.flows.finished import Finished, Spread, one_by_one
-from firnline.flows.request import Request
+from firnline.flows.request import Request, name_fault
 from firnline.patience import patiently
 from firnline.records import Glacier
 from firnline.sensors.discovery import Search, discover
@@ -86,6 +86,9 @@ def register(
     entries, timeout_s = iter(entries), load_settings().scene_timeout_s
     with ThreadPoolExecutor(STAMP_THREADS) as threads:
         while batch := list(islice(entries, BATCH)):
+            faults = [name_fault(entry.ref.uri) for entry in batch]
+            yield from (Unreadable(fault.rpartition(":")[0], fault) for fault in faults if fault)
+            batch = [entry for entry, fault in zip(batch, faults, strict=True) if not fault]
             known = _known(database, [redact(entry.ref.uri) for entry in batch])
             rows = [known.get(redact(entry.ref.uri)) for entry in batch]
             looks = list(threads.map(partial(_look, reprocessing), batch, rows))

@@ -31,11 +31,7 @@ def process(request: Request, settings: Settings) -> Summary:
     for source in request.sources:
         if source.lower().endswith(".csv") and not is_remote(source):
             read_scene_list(source, request.declared)
-    state = run_flow("firnline.flows.scenes:process_scenes", settings, request=request, return_state=True)
-    outcome = state.result(raise_on_failure=False)
-    if isinstance(outcome, BaseException):
-        raise outcome
-    return outcome
+    return run_flow("firnline.flows.scenes:process_scenes", settings, needs_workers=True, request=request)
 
 
 def preview(request: Request, settings: Settings) -> Iterator[dict[str, str]]:

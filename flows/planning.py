@@ -11,6 +11,7 @@ from sqlalchemy import select
 from firnline.database.analyses import Analysis, make_current, retire, stored_analyses
 from firnline.database.connection import Database
 from firnline.database.dems import DemIndex
+from firnline.database.filters import among
 from firnline.database.models import AnalysisRow
 from firnline.database.scenes import SceneRecord, current_scenes, to_record
 from firnline.geometry.footprint import split_at_antimeridian
@@ -68,8 +69,8 @@ class Planner:
         with self.database.read() as session:
             stored = stored_analyses(session, [analysis.key for _, analysis in wanted])
             if unwanted:
-                in_force = select(AnalysisRow.slot).where(AnalysisRow.slot.in_(unwanted), AnalysisRow.current)
-                plan.retire = list(session.scalars(in_force))
+                in_force = select(AnalysisRow.slot).where(AnalysisRow.current)
+                plan.retire = list(session.scalars(in_force.where(among(AnalysisRow.slot, unwanted))))
         for case, analysis in wanted:
             row = stored.get(analysis.key)
             if row is None or (row.outcome == "failed" and (row.transient or self.retry_failed)):

@@ -1,21 +1,21 @@
 """The Prefect API of embedded mode: a child process on loopback, with its state in the home."""
 
-import asyncio
 import os
 import socket
 import subprocess
 import sys
-import threading
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from http.client import HTTPConnection
 from pathlib import Path
-from typing import Any
 
 from firnline.errors import InputError, ServiceError
+from firnline.flows import NO_TELEMETRY
 
 STARTUP_S = 300
+STATE_FILE = "prefect.db"
+# A lease kept in memory is lost when the server stops, and its deployment then waits for ever for the slot.
+LASTING_LEASES = "prefect.server.concurrency.lease_storage.filesystem"
 
 
 @contextmanager
@@ -30,24 +30,29 @@ def private_api(home: Path, dashboard_port: int | None = None) -> Iterator[tuple
         listener = socket.create_server(("127.0.0.1", dashboard_port or 0))
     except OSError as error:
         raise InputError(f"port {dashboard_port} cannot be used ({error.strerror}); give --port") from error
-    port = listener.getsockname()[1]
-    environment = os.environ | {
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # or each answer waits 40 ms
+    port, whole = listener.getsockname()[1], dashboard_port is not None
+    # Settings meant for the user's own Prefect server, such as its database or password, must not reach this.
+    inherited = {name: value for name, value in os.environ.items() if not name.upper().startswith("PREFECT_")}
+    own = {
         "PREFECT_HOME": str(home),
-        "PREFECT_API_URL": "",
-        "PREFECT_API_BLOCKS_REGISTER_ON_START": "false",
-        "PREFECT_SERVER_UI_ENABLED": str(dashboard_port is not None),
-        "PREFECT_SERVER_UI_API_URL": "/api",
-        "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(home / "dashboard"),
-        "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
-        # Any web page can send requests to loopback, and this API can start commands.
-        "PREFECT_SERVER_CORS_ALLOWED_ORIGINS": f"http://127.0.0.1:{port}",
+        # Relative, since Prefect puts its home into this URL unescaped.
+        "PREFECT_SERVER_DATABASE_CONNECTION_URL": f"sqlite+aiosqlite:///{STATE_FILE}",
         "PREFECT_SERVER_DATABASE_TIMEOUT": "60",
         "PREFECT_SERVER_DATABASE_MIGRATE_ON_START": "false",
+        "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
+        "PREFECT_SERVER_MEMOIZE_BLOCK_AUTO_REGISTRATION": "false",
+        "PREFECT_SERVER_CONCURRENCY_LEASE_STORAGE": LASTING_LEASES,
+        "PREFECT_SERVER_UI_ENABLED": str(whole),
+        "PREFECT_SERVER_UI_API_URL": "/api",
+        "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(home / "dashboard"),
     }
+    program = Path(__file__).with_name("api_server.py")
     with listener, log.open("ab") as output:
         process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "firnline.flows.private_api", str(listener.fileno())],
-            env=environment,
+            [sys.executable, "-P", program, str(listener.fileno()), "whole" if whole else "api"],
+            env=inherited | NO_TELEMETRY | own,
+            cwd=home,  # Prefect also takes settings from .env, prefect.toml and pyproject.toml
             stdin=subprocess.PIPE,
             stdout=output,
             stderr=output,
@@ -61,7 +66,8 @@ def private_api(home: Path, dashboard_port: int | None = None) -> Iterator[tuple
             connection.request("GET", "/api/health")  # queued on the socket until the API is up
             connection.getresponse()
         except OSError as error:
-            raise ServiceError(f"the private Prefect API did not start; see {log}") from error
+            hint = f"see {log}. That folder holds no results, and may be deleted"
+            raise ServiceError(f"the private Prefect API did not start; {hint}") from error
         finally:
             connection.close()
 
@@ -85,40 +91,3 @@ def short_trust_list(home: Path) -> Path:
         draft.write_text(certifi.contents().partition(end)[0] + end)
         draft.replace(path)
     return path
-
-
-def _serve(listener: socket.socket) -> None:
-    server: Any = None
-
-    def stop_with_parent() -> None:
-        while os.read(0, 1024):  # ends when the parent closes the pipe or dies
-            pass
-        if server is not None:
-            server.should_exit = True
-            time.sleep(15)
-        os._exit(0)
-
-    threading.Thread(target=stop_with_parent, daemon=True).start()
-
-    import uvicorn
-    from filelock import FileLock
-    from prefect.server.api.server import create_app
-    from prefect.server.database import provide_database_interface
-    from starlette.middleware.trustedhost import TrustedHostMiddleware
-
-    async def serve() -> None:
-        nonlocal server
-        with FileLock(Path(os.environ["PREFECT_HOME"]) / "migration.lock"):  # two runs may start together
-            await provide_database_interface().create_db()
-        app = create_app(ephemeral=os.environ["PREFECT_SERVER_UI_ENABLED"] == "False", final=True)
-        own_names = ["127.0.0.1", "localhost", "prefect-in-memory"]  # the last is how it calls itself
-        app.add_middleware(TrustedHostMiddleware, allowed_hosts=own_names)
-        server = uvicorn.Server(uvicorn.Config(app, log_level="warning", timeout_graceful_shutdown=3))
-        await server.serve([listener])
-
-    asyncio.run(serve())
-    os._exit(0)
-
-
-if __name__ == "__main__":
-    _serve(socket.socket(fileno=int(sys.argv[1])))

@@ -1,13 +1,33 @@
 """What a run is asked to do."""
 
-from pathlib import PurePosixPath
+from collections.abc import Iterable
+from pathlib import Path, PurePosixPath
 from typing import Any
 
-from pydantic import AwareDatetime, BaseModel, ConfigDict, field_serializer
+from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, field_serializer
 
+from firnline.errors import InputError
 from firnline.parameters import FrontMethod
 from firnline.sensors.scene import SceneInfo, SceneRef
-from firnline.storage import redact
+from firnline.storage import absolute, is_remote, redact
+
+
+def name_fault(path: str) -> str | None:
+    """Why a path, as from an old archive of Windows, can be neither opened by GDAL nor stored."""
+    shown = path.encode(errors="replace").decode()
+    return None if shown == path else f"{shown}: its name is not UTF-8; rename it"
+
+
+def checked_sources(sources: Iterable[str | Path]) -> list[str]:
+    """As addresses that hold in any folder. A local one must exist."""
+    checked = []
+    for source in sources:
+        if not is_remote(address := absolute(source)) and not Path(address).exists():
+            raise InputError(f"{source}: no such file or folder")
+        if fault := name_fault(address):
+            raise InputError(fault)
+        checked.append(address)
+    return checked
 
 
 class Request(BaseModel):
@@ -24,7 +44,7 @@ class Request(BaseModel):
     platforms: list[str] = []
     method: FrontMethod | None = None
     collections: list[str] = []
-    max_cloud: float | None = None
+    max_cloud: float | None = Field(default=None, ge=0, le=100)
     declared: dict[str, Any] = {}
     """What the files do not say, such as kind and units."""
 

@@ -1,6 +1,6 @@
 """The main flow: scenes in, fronts and zone lines in the glacier database."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 from prefect import State, flow
 from prefect.states import Failed
@@ -16,12 +16,13 @@ from firnline.flows.cluster import ClusterRunner, fan_out
 from firnline.flows.finished import Finished
 from firnline.flows.intake import Unreadable, find_scenes, register
 from firnline.flows.journal import Journal
+from firnline.flows.names import warn_of_unknown_names
 from firnline.flows.planning import Planner
 from firnline.flows.report import report
 from firnline.flows.request import Request
 from firnline.parameters import load_parameters
 from firnline.patience import patiently
-from firnline.progress import track
+from firnline.progress import bar, track
 from firnline.records import Finding
 from firnline.settings import Settings, load_settings
 from firnline.summary import Summary
@@ -44,11 +45,14 @@ def process_scenes(request: Request) -> Summary | State[Summary]:
             register(database, entries, request.reprocessing, fan_out), "Registering", len(entries)
         )
         scenes = _wanted(registered, request, journal.summary)
+        warn_of_unknown_names(database, entries, parameters)
 
         planner = Planner(database, glaciers, parameters, retry_failed=request.reprocessing)
-        jobs = _jobs(planner, track(scenes, "Analysing", len(scenes)), settings, journal.summary)
-        for finished in fan_out(analyse_scene, jobs):
-            _store(journal, finished)
+        with bar("Analysing", len(scenes)) as advance:
+            jobs = _jobs(planner, scenes, settings, journal.summary, advance)
+            for finished in fan_out(analyse_scene, jobs):
+                _store(journal, finished)
+                advance()
 
         patiently(settle_all)(database, parameters)
         areas = process_areas(database, journal, scenes, settings.cache, retry_failed=request.reprocessing)
@@ -76,14 +80,20 @@ def _wanted(
 
 
 def _jobs(
-    planner: Planner, scenes: Iterable[SceneRecord], settings: Settings, summary: Summary
+    planner: Planner,
+    scenes: Iterable[SceneRecord],
+    settings: Settings,
+    summary: Summary,
+    advance: Callable[[], None],
 ) -> Iterator[SceneJob]:
     for scene in scenes:
         plan = planner.plan(scene)
         planner.apply(plan)
         if plan.work:
             yield SceneJob(scene, plan.work, settings.cache, settings.scene_timeout_s)
-        elif plan.error:
+            continue
+        advance()
+        if plan.error:
             summary.count(scene.info.scene_id, "failed", error=plan.error)
         elif plan.matched:
             summary.count(scene.info.scene_id, "cached")

@@ -14,15 +14,13 @@ from pathlib import Path
 
 import httpx
 
+from firnline.flows import NO_TELEMETRY
+from firnline.flows.private_api import LASTING_LEASES
 from infra.services import S3, MissingService, Postgis, Process, free_port, program
 
 WORK_POOL = "firnline"
-QUIET = {
-    "DO_NOT_TRACK": "1",
-    "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
-    "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
-    "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
-}
+# Dask's own setting has the heap trimmed after each array, which makes a scene take up to twice as long.
+KEEP_HEAP = {"MALLOC_TRIM_THRESHOLD_": str(64 << 20), "MALLOC_MMAP_THRESHOLD_": str(32 << 20)}
 
 
 @contextmanager
@@ -32,7 +30,7 @@ def orchestrators(
     """A Prefect server and worker and a Dask cluster. Gives `environment` with their addresses added."""
     prefect_port, dask_port = free_port(), free_port()
     api, scheduler = f"http://127.0.0.1:{prefect_port}/api", f"tcp://127.0.0.1:{dask_port}"
-    environment = environment | QUIET | {
+    environment = environment | NO_TELEMETRY | {
         "PREFECT_HOME": str(folder / "prefect"),
         "PREFECT_API_URL": api,
         "PREFECT_API_AUTH_STRING": f"firnline:{password}",
@@ -41,6 +39,7 @@ def orchestrators(
     server_only = {
         "PREFECT_SERVER_API_AUTH_STRING": f"firnline:{password}",
         "PREFECT_SERVER_DATABASE_CONNECTION_URL": postgis.database("prefect").replace(":", "+asyncpg:", 1),
+        "PREFECT_SERVER_CONCURRENCY_LEASE_STORAGE": LASTING_LEASES,
         "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(folder / "dashboard"),
     }
     with ExitStack() as stack:
@@ -59,6 +58,7 @@ def orchestrators(
         start(
             "dask-workers",
             f"dask worker {scheduler} --nworkers {workers} --nthreads 1 --memory-limit 0 {local}",
+            KEEP_HEAP,
         )
         server.wait_until(lambda: httpx.get(f"{api}/health", trust_env=False).raise_for_status())
         worker = start(
@@ -108,6 +108,7 @@ def main() -> None:
                 folder / "env", "".join(f"export {k}={shlex.quote(v)}\n" for k, v in environment.items())
             )
             print(f"Dashboard: {environment['PREFECT_API_URL'].removesuffix('/api')}")
+            print(f"Its password is PREFECT_API_AUTH_STRING, whole, in {folder / 'env'}")
             print(f"In another shell: . {shlex.quote(str(folder / 'env'))}\nCtrl-C stops.", flush=True)
             threading.Event().wait()
     except KeyboardInterrupt:

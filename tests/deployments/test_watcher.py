@@ -1,13 +1,21 @@
+import json
 import shutil
 
 import pytest
+import shapely
 
+from firnline.database.connection import Database
 from firnline.deployments import watcher as watching
 from firnline.deployments.watcher import Watcher
 from firnline.errors import ServiceError
 from firnline.flows.intake import Entry, register
+from firnline.flows.launch import process
 from firnline.flows.request import Request
+from firnline.settings import load_settings
 from firnline.storage import filesystem
+from tests.processed import TEXTURE
+from tests.sensors.stac_server import serving
+from tests.sensors.test_catalogue import item
 
 
 class Post:
@@ -99,6 +107,39 @@ def test_an_s3_prefix(database, s3_bucket, small_archive):
     (scene,) = register(database, map(Entry, post.requests[0].scenes))
     assert scene.checksum.startswith("etag:")
     assert post.after(watching.REMINDER_S) == []
+
+
+def test_watch_takes_what_is_new_in_a_stac_search(firnline, small_archive, tmp_path, orchestrated):
+    (served := tmp_path / "served" / "items").mkdir(parents=True)
+    firnline("glaciers", "add", small_archive.centerlines)
+    (tmp_path / "firnline.toml").write_text(TEXTURE)
+    area = shapely.box(*shapely.total_bounds([glacier.centerline for glacier in small_archive.glaciers]))
+
+    def publish(day):
+        shutil.copy(small_archive.scenes[0], served.parent / f"{day}.tif")
+        about = {
+            "datetime": f"2020-01-0{day}T00:00:00Z",
+            "platform": "sentinel-1a",
+            "sar:polarizations": ["HH"],
+        }
+        assets = {"hh": {"href": f"{root}/files/{day}.tif", "type": "image/tiff", "roles": ["data"]}}
+        (served / f"{day}.json").write_text(json.dumps(item(f"s{day}", assets, area, "rtc", **about)))
+
+    def look():
+        done = []
+        while watcher.poll(lambda request: done.append(process(request, load_settings()).done)):
+            pass
+        return done
+
+    with serving(served.parent) as root, Database(load_settings().database) as database:
+        request = Request(sources=[root], collections=["rtc"], declared={"kind": "sar", "units": "power"})
+        watcher = Watcher(database, request, settle_s=0)
+        publish(1)
+        assert look() == [1]
+        assert look() == []
+        publish(2)
+        assert look() == [1]
+        assert not watcher.unreachable
 
 
 def test_watch_without_a_server_runs_the_flow_itself(firnline, small_archive, monkeypatch):

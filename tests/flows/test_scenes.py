@@ -1,6 +1,7 @@
 """The main flow through its commands, on real Prefect and Dask, on both databases."""
 
 import hashlib
+import os
 import shutil
 from pathlib import Path
 
@@ -148,3 +149,22 @@ def test_a_folder_needs_options_for_what_its_files_do_not_say(firnline, archive,
     assert "cannot be db" in firnline("run", folder, "--kind", "sar", "--units", "db", code=1).out
     assert "2 done" in firnline("run", folder, "--kind", "sar", "--units", "power", "--platform", "ers-2").out
     assert set(fronts(firnline).platform) == {"ers-2"}
+
+
+def test_a_mistyped_glacier_in_a_scene_list_is_named(firnline, small_archive):
+    Path("firnline.toml").write_text(TEXTURE)
+    Path("one.csv").write_text(
+        f"path,acquired,kind,units,glacier_id\n{small_archive.scenes[0]},2020-01-01,sar,power,Skua\n"
+    )
+    firnline("glaciers", "add", small_archive.centerlines)
+    assert "the glacier 'Skua'" in firnline("run", "one.csv").err
+
+
+def test_a_file_with_a_latin_1_name_fails_alone(firnline, small_archive):
+    Path("firnline.toml").write_text(TEXTURE)
+    (folder := Path("radar")).mkdir()
+    for name in (b"Sj\xf6gren_20200101.tif", b"Crane_20200102.tif"):
+        shutil.copy(small_archive.scenes[0], folder / os.fsdecode(name))
+    firnline("glaciers", "add", small_archive.centerlines)
+    out = firnline("run", folder, "--kind", "sar", "--units", "power", code=1).out
+    assert "1 done" in out and "Sj?gren_20200101.tif: its name is not UTF-8" in out
