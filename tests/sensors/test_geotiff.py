@@ -123,3 +123,8 @@ def test_a_missing_crs_is_asked_for(tmp_path):
     with pytest.raises(InputError, match="has no CRS; give --crs"):
         opened(path, **OPTICAL)
     assert opened(path, crs="EPSG:32633", **OPTICAL).info.footprint.centroid.x == pytest.approx(15, abs=0.01)
+
+
+def test_a_name_from_macos_gives_the_scene_id_that_a_table_would(tmp_path):
+    write_raster(path := tmp_path / "Sjo\u0308gren_2020-08-01.tif", np.full((9, 9), ICE, "float32"))
+    assert opened(path, **OPTICAL).info.scene_id == "Sj\u00f6gren_2020-08-01"

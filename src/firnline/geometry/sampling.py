@@ -33,7 +33,7 @@ def pixel_size_m(raster: DatasetReader, crs: str | None = None) -> tuple[float, 
 
 @lru_cache(maxsize=256)
 def _pixel_size_m(crs: str, transform: Affine, row: float, col: float) -> tuple[float, float]:
-    x, y = transform * (np.array([col, col, col + 1]), np.array([row, row + 1, row]))
+    x, y = np.transpose([transform * at for at in ((col, row), (col, row + 1), (col + 1, row))])
     lon, lat = transformer(crs, WGS84).transform(x, y)
     down, right = Geod(ellps="WGS84").inv([lon[0]] * 2, [lat[0]] * 2, lon[1:], lat[1:])[2]
     return float(down), float(right)

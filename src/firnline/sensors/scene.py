@@ -1,5 +1,6 @@
 """The interface that every product family fills."""
 
+import unicodedata
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any, Literal
@@ -87,6 +88,12 @@ class SceneInfo(BaseModel):
     """The pixels are in radar geometry, so where they fall depends on the DEM."""
     corrections: tuple[str, ...] = ()
     """What the reader does to the stored values, for the lineage."""
+
+    @field_validator("scene_id")
+    @classmethod
+    def _composed(cls, value: str) -> str:
+        """macOS spells the accents of a file name apart from their letters, and a table does not."""
+        return unicodedata.normalize("NFC", value)
 
     @field_validator("footprint", mode="before")
     @classmethod
