@@ -86,7 +86,7 @@ def find_warp(
     targets = np.stack([grid.x, grid.y], axis=-1)[np.ix_(*([0, size // 2, -1] for size in grid.shape))]
     if "control_points" in inputs:
         table, project = np.array(inputs["control_points"]).T, transformer(WGS84, grid.crs).transform
-        _check_on_scene(scene, *table[:2], str(options.control_points))
+        _check_on_scene(scene, table[0], table[1], str(options.control_points))
         shown, true = np.transpose(project(*table[:2])), np.transpose(project(*table[2:]))
         return fit_warp(true, shown - true, options.order, targets)
     points, offsets, pixel_m = _match_stable_ground(scene, grid, options, dems)

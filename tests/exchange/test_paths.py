@@ -8,6 +8,7 @@ import pytest
 import shapely
 
 from firnline.exchange.export import WRITERS, write_frame
+from firnline.exchange.paths import written_path
 from firnline.exchange.scene_list import read_scene_list
 from firnline.exchange.vectors import read_vectors
 from firnline.parameters import load_parameters
@@ -31,11 +32,24 @@ def test_every_export_lands_under_its_name_and_reads_back(tmp_path, monkeypatch,
 
 @pytest.mark.parametrize(("stored", "typed"), [("NFC", "NFD"), ("NFD", "NFC"), ("NFD", "NFD")])
 def test_a_file_is_found_however_its_accents_are_stored(tmp_path, stored, typed):
-    file = tmp_path / unicodedata.normalize(stored, "névé") / "Sjögren.tif"
+    file = tmp_path / unicodedata.normalize(stored, "névé") / "Sjo\u0308gren é.tif"
     file.parent.mkdir()
     file.touch()
-    written = unicodedata.normalize(typed, "névé\\Sjögren.tif")
+    written = unicodedata.normalize(typed, "névé\\Sjögren é.tif")
     (tmp_path / "list.csv").write_text(f"path\n{written}\n", "utf-8")
     (tmp_path / "firnline.toml").write_text(f"[learned]\nmodel = '{written}'\n", "utf-8")
     assert read_scene_list(tmp_path / "list.csv")[0].uri == str(file)
     assert load_parameters(tmp_path / "firnline.toml").learned.model == str(file)
+
+
+@pytest.mark.parametrize(
+    ("text", "folder", "uri"),
+    [
+        ("..\\a b.tif", "s3://bucket/lists", "s3://bucket/a b.tif"),
+        ("a b.tif", "http://127.0.0.1/lists", "http://127.0.0.1/lists/a%20b.tif"),
+        ("http://127.0.0.1/a b.tif?key=1", "/lists", "http://127.0.0.1/a%20b.tif?key=1"),
+        ("file:///scenes/a%20b.tif", "/lists", "/scenes/a b.tif"),
+    ],
+)
+def test_addresses_in_a_list(text, folder, uri):
+    assert written_path(text, folder) == uri

@@ -1,14 +1,15 @@
 """Paths as people write them in a file, and as GDAL needs them."""
 
 import os
+import posixpath
 import re
 import shutil
 import tempfile
 import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
-from urllib.parse import unquote
 
 from firnline.storage import absolute, is_remote
 
@@ -21,12 +22,12 @@ def written_path(text: str, folder: str) -> str:
     if os.name != "nt" and _ON_WINDOWS.match(text):
         raise ValueError(f"{text} is on a Windows drive; write it relative to this file")
     text = text.replace("\\", "/")
+    if is_remote(folder) and "://" not in text and not text.startswith("/"):
+        scheme, _, rest = folder.partition("://")
+        text = f"{scheme}://{posixpath.normpath(posixpath.join(rest, text))}"  # a store knows no ".."
     if is_remote(text):
-        return text
-    text = unquote(text.removeprefix("file://")) if text.startswith("file://") else text
-    if is_remote(folder) and not text.startswith("/"):
-        return f"{folder}/{text}"
-    path = Path(absolute(text) if text.startswith("~/") else Path(folder, text))
+        return absolute(text)
+    path = Path(absolute(text) if text.startswith(("~/", "file://")) else Path(folder, text))
     return absolute(path if text.isascii() else _as_stored(path))
 
 
@@ -35,8 +36,10 @@ def _as_stored(path: Path) -> Path:
     if os.path.lexists(path) or path.parent == path:
         return path
     folder = _as_stored(path.parent)
-    forms = (folder / unicodedata.normalize(form, path.name) for form in ("NFC", "NFD"))
-    return next(filter(os.path.lexists, forms), folder / path.name)
+    composed = unicodedata.normalize("NFC", path.name)
+    usual = (folder / name for name in (path.name, composed, unicodedata.normalize("NFD", composed)))
+    mixed = (each for each in folder.glob("*") if unicodedata.normalize("NFC", each.name) == composed)
+    return next(filter(os.path.lexists, chain(usual, mixed)), folder / path.name)
 
 
 @contextmanager

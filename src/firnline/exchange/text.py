@@ -5,7 +5,7 @@ import logging
 from pathlib import Path
 
 from firnline.errors import InputError
-from firnline.storage import filesystem, is_remote, redact
+from firnline.storage import is_remote, open_file, reaching, redact
 
 logger = logging.getLogger(__name__)
 
@@ -20,21 +20,13 @@ _MARKS = (
 
 def read_text(path: str | Path, max_bytes: int) -> str:
     """A file's text with Unix line ends, from UTF-8, UTF-16 or, with a warning, Windows-1252."""
-    name = redact(str(path))
-    try:
-        if is_remote(str(path)):
-            fs, remote = filesystem(str(path))
-            file = fs.open(remote, "rb")
-        else:
-            file = Path(path).open("rb")  # noqa: SIM115
-        with file:
-            size = getattr(file, "size", 0) if is_remote(str(path)) else Path(path).stat().st_size
-            data = b"" if (size or 0) > max_bytes else file.read(max_bytes + 1)
-    except FileNotFoundError:
-        raise InputError(f"{name}: no such file") from None
-    except OSError as error:
-        raise InputError(f"{name}: {error.strerror or redact(str(error))}") from error
-    if max(size or 0, len(data)) > max_bytes:
+    uri, data = str(path), bytearray()
+    name, remote = redact(uri), is_remote(uri)
+    with reaching(uri), open_file(uri, whole=True) if remote else Path(path).open("rb") as file:
+        size = (getattr(file, "size", None) or 0) if remote else Path(path).stat().st_size
+        while max(size, len(data)) <= max_bytes and (chunk := file.read(2**20)):
+            data += chunk
+    if max(size, len(data)) > max_bytes:
         raise InputError(f"{name}: larger than the limit of {max_bytes / 1e6:g} MB; split it")
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"{name}: a workbook or archive, not text; save it as CSV UTF-8")
@@ -45,7 +37,7 @@ def read_text(path: str | Path, max_bytes: int) -> str:
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").strip("\ufeff\x1a")
 
 
-def _decode(data: bytes, name: str) -> str:
+def _decode(data: bytearray, name: str) -> str:
     encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and data[:200].count(0) > len(data[:200]) / 3:
         encoding = "utf-16-be" if data[:200:2].count(0) > data[1:200:2].count(0) else "utf-16-le"
