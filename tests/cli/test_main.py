@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -11,9 +12,8 @@ NAMES = [name for group in COMMANDS.values() for name in group]
 
 
 def modules_after(*commands):
-    script = (
-        f"import sys; from firnline.cli import main; [main(c) for c in {commands!r}]; print(*sys.modules)"
-    )
+    script = f"import sys; from firnline.cli import main; assert not any(map(main, {commands!r}))"
+    script += "; print(*sys.modules)"
     out = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
     return set(out.splitlines()[-1].split())
 
@@ -28,8 +28,27 @@ def test_help_imports_nothing_heavy():
 
 def test_commands_that_run_no_flow_do_not_import_prefect(home, small_archive):
     commands = ["glaciers", "add", str(small_archive.centerlines)], ["status"], ["export", "fronts", "f.csv"]
+    scene = [str(small_archive.scenes[0]), "--units", "power"]
+    commands += (["inspect", *scene, "--kind", "sar"], ["calibrate", *scene, "a.tif", "--kind", "sar"])
+    commands += (["icetypes", *scene, "--lake", str(small_archive.outlines)], ["margin", "--changes"])
+    commands += (
+        ["changes"],
+        ["review", "list"],
+        ["cache", "prune"],
+        ["areas", "list"],
+        ["evaluate", "--sample"],
+    )
     loaded = modules_after(*commands, ["reprocess", "--dry-run"], ["doctor"])
     assert "firnline.flows.planning" in loaded and "prefect" not in loaded
+
+
+def test_a_closed_pipe_is_no_error(firnline, small_archive):
+    firnline("glaciers", "add", small_archive.centerlines)
+    read, write = os.pipe()
+    os.close(read)
+    done = subprocess.run([sys.executable, "-m", "firnline", "status"], stdout=write, stderr=subprocess.PIPE)
+    os.close(write)
+    assert (done.returncode, done.stderr) == (141, b"")
 
 
 @pytest.mark.parametrize("name", NAMES)
@@ -47,6 +66,15 @@ def test_every_command_has_help(firnline, name):
         (["glaciers", "add", "nothing.gpkg"], "nothing.gpkg: no such file"),
         (["dem", "add", __file__], "not a raster"),
         (["serve", "--work-pool", "big"], "needs a Prefect server"),
+        (["run", ""], "an empty value was given for sources"),
+        (["run", ".", "--acquired", "2020-01-01"], "dates one file"),
+        (["inspect", __file__, "--scale", "0"], "--scale must be over 0"),
+        (["run", ".", "--scale", "nan"], "--scale: nan is not a number"),
+        (["evaluate", "mine.csv", "--out", "./mine.csv"], "is also an input"),
+        (["changes", "--temperature", "t.csv", "--out", "t.csv"], "is also an input"),
+        (["export", "fronts", f"{__file__}/a.csv"], "is a file, not a folder"),
+        (["margin", "--demo", "--out", __file__], "is a file, not a folder"),
+        (["margin", "--demo", "--units", "power"], "--demo makes its own scenes"),
     ],
 )
 def test_bad_input_exits_with_2_and_its_cause(firnline, arguments, message):

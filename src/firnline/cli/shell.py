@@ -49,7 +49,7 @@ def command(app: typer.Typer, name: str | None = None) -> Callable[[Command], Co
 
         @wraps(function)
         def call(**given: Any) -> None:
-            _refuse_nan(given)
+            _refuse_blanks(given)
             for key, group in groups.items():
                 given[key] = group(**{field.name: given.pop(field.name) for field in fields(group)})  # type: ignore[operator]
             try:
@@ -89,12 +89,14 @@ def _in_words(usage: str, kind: str) -> str:
     return re.sub(r" <[^|]*>$", word, usage)
 
 
-def _refuse_nan(given: dict[str, Any]) -> None:
-    """It passes every test of a range."""
+def _refuse_blanks(given: dict[str, Any]) -> None:
+    """NaN passes a test of its range, and an unset shell variable would select all, or name this folder."""
     for name, values in given.items():
         for value in values if isinstance(values, list) else [values]:
             if isinstance(value, float) and not math.isfinite(value):
                 raise InputError(f"--{name.replace('_', '-')}: {value} is not a number")
+            if value == "":
+                raise InputError(f"an empty value was given for {name}")
 
 
 def open_database(create: bool = False) -> "Database":
@@ -121,7 +123,7 @@ def check_file(
 
 def check_folder(out: Path) -> None:
     """Refuses a folder that can be neither written to nor made."""
-    nearest = next(each for each in (out, *out.absolute().parents) if each.exists())
+    nearest = next(each for each in (out.absolute(), *out.absolute().parents) if each.exists())
     if not nearest.is_dir():
         raise InputError(f"{nearest}: is a file, not a folder")
     if not os.access(nearest, os.W_OK | os.X_OK):
