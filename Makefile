@@ -2,19 +2,29 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 SOURCE := build/source
+INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python --constraint constraints.txt --editable
 
 .PHONY: install demo test lint types bench reference constraints
 
 install: $(VENV)/installed
 
-$(VENV)/installed: pyproject.toml constraints.txt
-	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet uv
-	$(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python --constraint constraints.txt --editable '.[dev]'
-	touch $@
+$(BIN)/uv:
+	@test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
+	@$(BIN)/python -m pip install --quiet --disable-pip-version-check uv
 
-demo: install
-	$(BIN)/firnline demo
+$(VENV)/runnable: pyproject.toml constraints.txt | $(BIN)/uv
+	@echo "Installing Firnline into $(VENV), which takes about a minute..."
+	@$(INSTALL) .
+	@touch $@
+
+$(VENV)/installed: pyproject.toml constraints.txt | $(BIN)/uv
+	@echo "Installing Firnline and the tools that check it into $(VENV)..."
+	@$(INSTALL) '.[dev]'
+	@touch $@ $(VENV)/runnable
+
+demo: $(VENV)/runnable
+	@$(BIN)/firnline demo
+	@printf '\nBefore typing these, run:  . $(BIN)/activate\n'
 
 test: install
 	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)

@@ -18,7 +18,7 @@ for name in list(os.environ):
         ("FIRNLINE_REFERENCE_DATA", "FIRNLINE_TEST_")
     ):
         del os.environ[name]
-os.environ |= {"AWS_EC2_METADATA_DISABLED": "true", "CPL_AWS_AUTODETECT_EC2": "NO"}
+os.environ |= {"AWS_EC2_METADATA_DISABLED": "true", "CPL_AWS_EC2_API_ROOT_URL": "off://off"}
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"  # tests run side by side
 os.environ.setdefault("PREFECT_HOME", str(Path(__file__).parents[1] / "build" / "prefect"))
 
