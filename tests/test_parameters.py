@@ -36,6 +36,7 @@ def test_files_count_from_the_parameter_file(tmp_path):
         ("[Texture]\nsearch_m = 1", "did you mean texture"),
         ("[glaciers.crane.strip]\nspacing_m = -3", r"glaciers\.crane\.strip\.spacing_m: .* greater than"),
         ("[strip]\nspacing_m = nan", "finite"),
+        ("[zones]\nhighest_snow_line_m = true", "highest_snow_line_m: .*not true or false"),
         ("spacing_m = 20", r"belongs under \[strip\]"),
         ("[front]\nmethod = “texture”", "line 2.* straight quotes"),
         ("[front]\nmethod = texture", "line 2.* text in quotes"),
