@@ -12,7 +12,7 @@ from shapely.geometry.base import BaseGeometry
 
 from firnline.database.scenes import SceneRecord
 from firnline.errors import InputError
-from firnline.exchange.export import replacing, write_frame
+from firnline.exchange.export import write_frame
 from firnline.exchange.rasters import write_cog
 from firnline.exchange.results import write_results
 from firnline.figures.icetypes import draw_ice_types, draw_season
@@ -43,10 +43,9 @@ def write_ice_types(mapped: Mapped, scene: SceneRecord, folder: Path) -> list[Pa
         write_results(folder / "icetypes.gpkg", patches, scene.info),
         *write_frame(pd.DataFrame(shares), folder / "concentrations.csv", "concentrations"),
     ]
-    with replacing(folder / "icetypes.png") as draft:
-        title = f"{scene.info.platform}, {scene.info.acquired:%Y-%m-%d}"
-        shown = layers["image"], layers["codes"], layers["numbers"], layers["polygon_ids"]
-        draw_ice_types(draft, title, *shown, legend, shares, grid.pixel_m)
+    title = f"{scene.info.platform}, {scene.info.acquired:%Y-%m-%d}"
+    shown = layers["image"], layers["codes"], layers["numbers"], layers["polygon_ids"]
+    draw_ice_types(folder / "icetypes.png", title, *shown, legend, shares, grid.pixel_m)
     return [*files, folder / "icetypes.png"]
 
 
@@ -101,6 +100,5 @@ def write_season(
             frame = pd.DataFrame([row | {"flags": ",".join(row["flags"])} for row in rows] or {"event": []})
             files += write_frame(frame, folder / f"{name}.csv", name)
         files.append(folder / "ice_fraction.png")
-        with replacing(files[-1]) as draft:
-            draw_season(draft, dates, series, events)
+        draw_season(files[-1], dates, series, events)
     return {"series": series, "events": listed, "files": list(map(str, files))}

@@ -29,9 +29,8 @@ def write_margin(mapped: Mapped, scene: SceneRecord, folder: Path) -> list[Path]
             folder / "ice.tif", grid, {"ice": ice}, {1: ("active_ice", "#dcecf7"), 2: ("other", "#9c6b4e")}
         ),
     ]
-    with replacing(folder / "margin.png") as draft:
-        title = f"Limit of active ice, {info.acquired:%Y-%m-%d}, by what it adjoins"
-        draw_margin(draft, title, classified, mapped.layers["limits"], legend, grid.pixel_m)
+    title = f"Limit of active ice, {info.acquired:%Y-%m-%d}, by what it adjoins"
+    draw_margin(folder / "margin.png", title, classified, mapped.layers["limits"], legend, grid.pixel_m)
     return [*files, folder / "margin.png"]
 
 

@@ -48,8 +48,7 @@ def spline_error(control, truth):
 
 
 def test_values_of_the_paper():
-    sensor, height = Photometry.from_sensor(12.28, 33.33, 0.81), np.radians(16)
-    assert sensor.a == pytest.approx(331.5, abs=0.05)
+    sensor, height = Photometry(SENSOR_A, 0), np.radians(16)
     assert sensor.slope(1.01 * sensor.a * np.sin(height), Sun(0, 16), height) == pytest.approx(
         -0.003, abs=2e-4
     )
@@ -103,7 +102,7 @@ def test_one_line_needs_the_sensors_a_and_is_called_unvalidated(case, method):
     truth, image, _ = case
     line = flight_lines(truth, PIXEL_M, np.random.default_rng(0), (27,))
     line = line[line.tracks == np.bincount(line.tracks).argmax()]
-    with pytest.raises(NoResult, match="give A or the albedo"):
+    with pytest.raises(NoResult, match="give the albedo"):
         derive(image, line, method=method)
     surface = derive(image, line, method=method, a=SENSOR_A, b=SENSOR_B)
     assert surface.report["flags"] == ["unvalidated"]
@@ -190,6 +189,14 @@ def test_kernels_match_plain_numpy():
     assert span[0, [1, 10, 20]].tolist() == [6, 9, 10]
     first, last, means = profiles._stretches(image, rows, cols, 5.0)
     assert (first.tolist(), last.tolist()) == ([0], [2]) and means == pytest.approx((sums[15] - sums[4]) / 11)
+
+
+def test_profiles_give_at_points_what_they_give_everywhere(case):
+    _, image, control = case
+    turned = profiles.Profiles(image, PIXEL_M, SUN, PhotoclinometryOptions())
+    slopes, kept = turned.slopes(Photometry(SENSOR_A, SENSOR_B)), control[control.tracks % 4 == 0]
+    everywhere = np.array(turned.integrate(slopes, kept))[:, *turned.locate(control)]
+    np.testing.assert_allclose(turned.integrate_at(slopes, kept, control), everywhere, rtol=1e-5, atol=0.01)
 
 
 def test_contours_of_a_cone_are_circles():

@@ -7,9 +7,10 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
+from matplotlib.dates import date2num
 from matplotlib.figure import Figure
 
+from firnline.figures.paper import date_axis
 from firnline.geometry.grid import Grid
 from firnline.geometry.projection import local_crs
 from firnline.sensors.scene import Scene, main_band
@@ -60,6 +61,5 @@ def _series(axes: Axes, found: gpd.GeoDataFrame, truth: list[Truth], dates: Norm
     axes.plot(
         date2num(doubtful.acquired), first_m - doubtful.position_m, "x", color="0.3", label="for review"
     )
-    axes.xaxis.set_major_locator(locator := AutoDateLocator(minticks=3, maxticks=7))
-    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+    date_axis(axes.xaxis)
     axes.spines[["top", "right"]].set_visible(False)

@@ -1,15 +1,20 @@
 """Map panels in kilometres, for the figures of the methods that map an area."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
+from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
+from firnline.exchange.export import replacing
 from firnline.methods.arrays import Ints
 
 MAX_SHOWN_PIXELS = 1500
@@ -27,6 +32,16 @@ PALETTE = (
     "#332288",
 )
 UNCLASSIFIED = ("unclassified", "#222222")
+
+
+@contextmanager
+def sheet(path: Path, width_in: float, height_in: float) -> Iterator[Figure]:
+    """A figure for the screen, which is written when the block ends."""
+    with rc_context(STYLE):
+        figure = Figure(figsize=(width_in, height_in), layout="constrained")
+        yield figure
+        with replacing(path) as draft:
+            figure.savefig(draft, dpi=130, bbox_inches="tight")
 
 
 def show(axes: Axes, values: NDArray[Any], pixel_m: float, title: str, **look: Any) -> AxesImage:

@@ -5,14 +5,13 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-import matplotlib
 import numpy as np
-from matplotlib.dates import ConciseDateFormatter, date2num
-from matplotlib.figure import Figure
+from matplotlib.dates import date2num
 from scipy.ndimage import distance_transform_edt, find_objects
 from skimage.segmentation import find_boundaries
 
 from firnline.figures import ground
+from firnline.figures.paper import BLUE, RED, date_axis
 from firnline.methods.arrays import Floats, Ints
 from firnline.methods.icetypes.lakes import Event
 
@@ -35,10 +34,9 @@ def draw_ice_types(
     flagged = {row["polygon_id"] for row in shares if row["flags"]}
     step = -(-max(numbers.shape) // 600)
     numbers, cell_km = numbers[::step, ::step], pixel_m * step / 1000
+    tall = np.clip(codes.shape[0] / codes.shape[1], 0.5, 1.5)
     borders = np.where(find_boundaries(numbers, mode="inner"), 1, np.nan)
-    with matplotlib.rc_context(ground.STYLE):
-        tall = np.clip(codes.shape[0] / codes.shape[1], 0.5, 1.5)
-        figure = Figure(figsize=(15 if stated else 11, 1.8 + 5 * tall), layout="constrained")
+    with ground.sheet(path, 15 if stated else 11, 1.8 + 5 * tall) as figure:
         scene, classes, *rest = figure.subplots(
             1, 2 + bool(stated), width_ratios=(5, 5, 3.6)[: 2 + bool(stated)]
         )
@@ -61,7 +59,6 @@ def draw_ice_types(
             axes.scatter(xs, ys, c=[colours[row["class"]] for row in stated], edgecolors="#555555")
             axes.set(title="Concentration by polygon", xlabel="chart", ylabel="mapped", aspect=1)
             axes.set(xlim=(-0.03, 1.03), ylim=(-0.03, 1.03))
-        figure.savefig(path, dpi=130, bbox_inches="tight")
 
 
 def draw_season(
@@ -69,11 +66,10 @@ def draw_season(
 ) -> None:
     days, fractions = date2num(dates), np.array([row["ice_fraction"] for row in series])
     flagged = np.array([bool(row["flags"]) for row in series])
-    with matplotlib.rc_context(ground.STYLE):
-        figure = Figure(figsize=(9, 3.8), layout="constrained")
+    with ground.sheet(path, 9, 3.8) as figure:
         axes = figure.subplots()
-        axes.plot(days, fractions, "o-", color="#4477aa")
-        axes.plot(days[flagged], fractions[flagged], "o", color="#cc3311", markerfacecolor="white")
+        axes.plot(days, fractions, "o-", color=BLUE)
+        axes.plot(days[flagged], fractions[flagged], "o", color=RED, markerfacecolor="white")
         for event in events:
             axes.axvspan(*date2num([event.after, event.by]), color="#dddddd", linewidth=0, zorder=0)
             axes.text(
@@ -84,7 +80,5 @@ def draw_season(
                 ha="center",
                 va="center",
             )
-        axes.xaxis_date()
-        axes.xaxis.set_major_formatter(ConciseDateFormatter(axes.xaxis.get_major_locator()))
+        date_axis(axes.xaxis)
         axes.set(ylim=(-0.03, 1.03), title="Ice fraction" + " (open marks are flagged)" * bool(flagged.any()))
-        figure.savefig(path, dpi=130)

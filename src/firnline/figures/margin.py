@@ -4,11 +4,9 @@ from collections.abc import Mapping, Sequence
 from itertools import cycle
 from pathlib import Path
 
-import matplotlib
 import numpy as np
 import shapely
 from matplotlib.collections import LineCollection
-from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from firnline.figures import ground
@@ -46,8 +44,7 @@ def draw_margin(
     pixel_m: float,
 ) -> None:
     colours, (height, width) = dict(legend.values()), classified.tone.shape
-    with matplotlib.rc_context(ground.STYLE):
-        figure = Figure(figsize=(12, 2 + 5.6 * np.clip(height / width, 0.3, 1.5)), layout="constrained")
+    with ground.sheet(path, 12, 2 + 5.6 * np.clip(height / width, 0.3, 1.5)) as figure:
         left, right = figure.subplots(1, 2, sharey=True)
         tone = ground.thinned(classified.tone)
         ground.show_grey(left, np.where(tone < 0, np.nan, tone), pixel_m * width / tone.shape[1], title)
@@ -65,4 +62,3 @@ def draw_margin(
         left.set_ylabel("km")
         ground.show_classes(right, classified.classes, pixel_m, "Classes", legend)
         right.add_collection(LineCollection(lines, colors="black", linewidths=0.7), autolim=False)
-        figure.savefig(path, dpi=130, bbox_inches="tight")

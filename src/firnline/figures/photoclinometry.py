@@ -7,12 +7,12 @@ import matplotlib
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from firnline.figures import ground
+from firnline.figures.paper import BLUE, RED
 from firnline.methods.arrays import Floats
+from firnline.methods.means import block_mean
 from firnline.methods.photoclinometry.control import Control
-from firnline.methods.photoclinometry.filters import block_mean
 
 MAX_POINTS = 30_000
 
@@ -33,10 +33,7 @@ def draw_surface(
         surface["elevation_m"].values,
         surface["uncertainty_m"].values,
     )
-    with matplotlib.rc_context(ground.STYLE):
-        figure = Figure(
-            figsize=(15, 1.5 + 8 * np.clip(image.shape[0] / image.shape[1], 0.5, 1.3)), layout="constrained"
-        )
+    with ground.sheet(path, 15, 1.5 + 8 * np.clip(image.shape[0] / image.shape[1], 0.5, 1.3)) as figure:
         (scene, shaded, heights), (unsure, residuals, errors) = figure.subplots(2, 3)
         step = -(-max(image.shape) // 600)
         ground.show_grey(scene, block_mean(image, step), pixel_m * step, title)
@@ -68,7 +65,6 @@ def draw_surface(
         residuals.set_title("Control less a DEM made without its track")
         figure.colorbar(shown, label="m", shrink=0.8)
         _draw_errors(errors, details)
-        figure.savefig(path, dpi=120)
 
 
 def _draw_errors(axes: Axes, details: dict[str, Any]) -> None:
@@ -76,7 +72,7 @@ def _draw_errors(axes: Axes, details: dict[str, Any]) -> None:
     if not (curve := details["error_by_distance"]):
         axes.text(0.5, 0.5, "No control could be left out", ha="center", transform=axes.transAxes)
         return
-    for name, label, colour in (("total_m", "total", "#999999"), ("method_m", "photoclinometry", "#4477aa")):
+    for name, label, colour in (("total_m", "total", "#999999"), ("method_m", "photoclinometry", BLUE)):
         axes.plot(
             [row["distance_m"] / 1000 for row in curve],
             [row[name] for row in curve],
@@ -84,6 +80,6 @@ def _draw_errors(axes: Axes, details: dict[str, Any]) -> None:
             color=colour,
             label=label,
         )
-    axes.axhline(details["left_out"]["noise_m"], color="#cc3311", linestyle=":", label="control")
+    axes.axhline(details["left_out"]["noise_m"], color=RED, linestyle=":", label="control")
     axes.set(xlim=(0, None), ylim=(0, None))
     axes.legend(frameon=False)

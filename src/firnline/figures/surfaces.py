@@ -5,11 +5,10 @@ from itertools import cycle
 from pathlib import Path
 from typing import Any
 
-import matplotlib
 import numpy as np
-from matplotlib.figure import Figure
 
 from firnline.figures import ground
+from firnline.figures.paper import BLUE, RED
 from firnline.methods.arrays import Floats, Ints
 from firnline.methods.surfaces.variograms import DIRECTIONS_DEG
 from firnline.methods.surfaces.windows import Characterisation
@@ -33,8 +32,7 @@ def draw_surfaces(
     height, width = provinces.shape
     known = crevasses["spacing_m"][np.isfinite(crevasses["spacing_m"])]
     longest = np.percentile(known, 98) if known.size else 1
-    with matplotlib.rc_context(ground.STYLE):
-        figure = Figure(figsize=(12, 2 + 9.6 * np.clip(height / width, 0.3, 1.3)), layout="constrained")
+    with ground.sheet(path, 12, 2 + 9.6 * np.clip(height / width, 0.3, 1.3)) as figure:
         (scene, spacing), (classes, significance) = figure.subplots(2, 2)
         ground.show_grey(scene, grey, cell_m * width / grey.shape[1], title)
         image = ground.show(
@@ -59,7 +57,6 @@ def draw_surfaces(
             significance, crevasses["significance"], cell_m, "Significance", cmap="magma", vmin=0
         )
         figure.colorbar(image, label="standard errors", shrink=0.8)
-        figure.savefig(path, dpi=130, bbox_inches="tight")
 
 
 def draw_variograms(
@@ -68,8 +65,7 @@ def draw_variograms(
     """The eight directions one above the other, as measured (dots) and as searched (lines)."""
     gap = max(0.8 * float(np.ptp(found.curves)), 1e-12)
     lags_m, extrema = (np.arange(found.curves.shape[1]) + 1) * pixel_m, found.extrema
-    with matplotlib.rc_context(ground.STYLE):
-        figure = Figure(figsize=(10, 6), layout="constrained")
+    with ground.sheet(path, 10, 6) as figure:
         window, axes = figure.subplots(1, 2, width_ratios=(2, 3))
         ground.show_grey(window, grey, pixel_m, title)
         for index, direction in enumerate(DIRECTIONS_DEG):
@@ -81,12 +77,12 @@ def draw_variograms(
                 color="#999999",
                 ms=3,
             )
-            axes.plot(lags_m, found.curves[index] + lift, color="#4477aa")
+            axes.plot(lags_m, found.curves[index] + lift, color=BLUE)
             for marker, lag, gamma in (
                 ("^", extrema.max_lag, extrema.max_gamma),
                 ("v", extrema.min_lag, extrema.min_gamma),
             ):
-                axes.plot(lag[index] * pixel_m, gamma[index] + lift, marker, color="#cc3311", ms=5)
+                axes.plot(lag[index] * pixel_m, gamma[index] + lift, marker, color=RED, ms=5)
             axes.text(
                 lags_m[-1],
                 found.curves[index, -1] + lift,
@@ -97,7 +93,6 @@ def draw_variograms(
             xlabel="lag (m)", ylabel=f"γ, raised by {gap:.2g} for each direction", xlim=(0, 1.1 * lags_m[-1])
         )
         axes.set_title("Variograms by azimuth, with first maximum and next minimum")
-        figure.savefig(path, dpi=130)
 
 
 def draw_profile(path: Path, title: str, profile: Mapping[str, Any]) -> None:
@@ -106,12 +101,10 @@ def draw_profile(path: Path, title: str, profile: Mapping[str, Any]) -> None:
         "orientation_deg": "orientation (°)",
         "significance": "significance",
     }
-    with matplotlib.rc_context(ground.STYLE):
-        figure = Figure(figsize=(8, 5.5), layout="constrained")
+    with ground.sheet(path, 8, 5.5) as figure:
         panels = figure.subplots(len(labels), sharex=True)
         for axes, (name, label) in zip(panels, labels.items(), strict=True):
-            axes.plot(profile["position_m"] / 1000, profile[name], ".", color="#4477aa")
+            axes.plot(profile["position_m"] / 1000, profile[name], ".", color=BLUE)
             axes.set(ylabel=label, ylim=(0, 180 if name == "orientation_deg" else None))
         panels[0].set_title(title)
         panels[-1].set_xlabel("position along the centerline (km)")
-        figure.savefig(path, dpi=130)

@@ -10,9 +10,6 @@ from numpy.typing import ArrayLike
 from firnline.errors import InputError
 from firnline.methods.arrays import Floats, Ints
 
-SIGNIFICANT_Z = 1.96
-"""At 95%. The tests take samples to be independent, which neighbouring pixels are not."""
-
 
 @dataclass(frozen=True, eq=False)
 class ErrorMatrix:
@@ -70,7 +67,10 @@ class ErrorMatrix:
         return float(_ratio(self.overall * (1 - self.overall), self.total * (1 - self.chance) ** 2))
 
     def significance(self, other: Self | None = None) -> float:
-        """Z of kappa against chance (eq. 6.1), or against another map's (eq. 6.2). Infinite if certain."""
+        """Z of kappa against chance (eq. 6.1), or against another map's (eq. 6.2). Infinite if certain.
+
+        It takes the samples to be independent, which neighbouring pixels are not.
+        """
         kappa, variance = (0.0, 0.0) if other is None else (other.kappa, other.kappa_variance)
         return float(_ratio(self.kappa - kappa, np.sqrt(self.kappa_variance + variance)))
 

@@ -6,12 +6,14 @@ Kienholz and others (2014). The cost is Firnline's own: it grows near the edge, 
 
 import numpy as np
 import shapely
-from scipy.ndimage import distance_transform_edt, gaussian_filter, gaussian_filter1d, map_coordinates
+from scipy.ndimage import distance_transform_edt, map_coordinates
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from firnline.errors import NoResult
 from firnline.methods.arrays import Floats, Ints
+from firnline.methods.means import gaussian_mean
+from firnline.methods.polylines import evenly_spaced, smoothed
 
 MAX_VOID_SHARE = 0.1
 LEAST_RELIEF_M = 10.0
@@ -37,12 +39,11 @@ def main_line(outline: shapely.Polygon, elevation_m: Floats, x: Floats, y: Float
         raise NoResult("the DEM covers less than nine tenths of the outline")
     surface = elevation_m[tuple(distance_transform_edt(void, return_distances=False, return_indices=True))]
     # Smoothed on the ice alone, or valley walls would lift its margins and the sea would sink its front.
-    weight = np.maximum(gaussian_filter(inside.astype(float), 1.0), 1e-9)
-    surface = gaussian_filter(np.where(inside, surface, 0.0), 1.0) / weight
+    surface = gaussian_mean(surface, inside, 1.0)
     if np.ptp(surface[inside]) < LEAST_RELIEF_M:
         raise NoResult("the DEM is flat there")
 
-    rim = _spaced(outline.exterior, cell_m / 2)
+    rim = evenly_spaced(shapely.get_coordinates(outline.exterior), cell_m / 2)
     rim_m = map_coordinates(
         surface, [(y[0, 0] - rim[:, 1]) / cell_m, (rim[:, 0] - x[0, 0]) / cell_m], order=1
     )
@@ -58,7 +59,8 @@ def main_line(outline: shapely.Polygon, elevation_m: Floats, x: Floats, y: Float
         route.append(int(below[route[-1]]))
     if len(route) < 3:
         raise NoResult("the outline is too small")
-    return _smoothed(shapely.LineString([tip, *cells[route[-2::-1]]]), cell_m)
+    line = evenly_spaced(np.vstack([tip, cells[route[-2::-1]]]), cell_m)
+    return shapely.LineString(smoothed(line, 2.0)).simplify(cell_m / 20)
 
 
 def _terminus(rim_m: Floats, relief_m: float) -> int:
@@ -96,20 +98,6 @@ def _head(below: Ints, cells: Floats, surface: Floats) -> int:
         ahead = ahead[ahead]
     heads = (surface >= highest) & (surface >= np.median(surface))
     return int(np.where(heads, length, -1).argmax())
-
-
-def _spaced(line: shapely.LineString, step_m: float) -> Floats:
-    """Evenly spaced points from end to end."""
-    points = shapely.get_coordinates(line)
-    along = np.append(0, np.hypot(*np.diff(points, axis=0).T).cumsum())
-    places = np.linspace(0, along[-1], max(4, int(along[-1] / step_m)))
-    return np.column_stack([np.interp(places, along, axis) for axis in points.T])
-
-
-def _smoothed(line: shapely.LineString, cell_m: float) -> shapely.LineString:
-    # Mirrored through its ends, which therefore stay where they are.
-    padded = np.pad(_spaced(line, cell_m), [(8, 8), (0, 0)], mode="reflect", reflect_type="odd")
-    return shapely.LineString(gaussian_filter1d(padded, 2.0, axis=0)[8:-8]).simplify(cell_m / 20)
 
 
 def tongue_width_m(outline: shapely.Geometry, line: shapely.LineString) -> float | None:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from firnline.errors import InputError
-from firnline.methods.margin.roughness import profile_roughness, radar_brightness_db, rayleigh_criteria
+from firnline.methods.margin.roughness import profile_roughness, rayleigh_criteria
 
 
 def test_rayleigh_criteria_at_sixty_degrees():
@@ -25,7 +25,3 @@ def test_a_wave_on_a_slope():
 def test_uneven_pins_are_refused():
     with pytest.raises(InputError, match="evenly"):
         profile_roughness([0, 1, 2, 3, 9], [1, 2, 1, 2, 1])
-
-
-def test_radar_brightness():
-    np.testing.assert_allclose(radar_brightness_db([[30, 0]], [1e5, 2e5], 100), [[-20, np.nan]])

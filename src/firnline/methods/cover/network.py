@@ -16,6 +16,7 @@ from scipy import ndimage
 from scipy.special import expit
 
 from firnline.methods.arrays import Floats, Mask, window_pixels
+from firnline.methods.means import gaussian_mean
 
 SPACING_M = 30.0
 """The grid on which the weights were fitted."""
@@ -50,19 +51,10 @@ class View:
         return "nir" if not blue else "roughness" if rough else "blue"
 
 
-def local_mean(values: Floats, valid: Mask, sigma_px: float) -> Floats:
-    """The Gaussian mean of the valid pixels, and zero far from any."""
-    total, weight = (
-        ndimage.gaussian_filter(layer.astype(np.float32), sigma_px, mode="constant", truncate=3)
-        for layer in (np.where(valid, values, 0), valid)
-    )
-    return total / np.maximum(weight, 1e-6)
-
-
 def roughness(fine_nir: Floats) -> Floats:
     """In each cell, how much the brightness of 10 m pixels departs from that around them: crevasses."""
     valid, bright = np.isfinite(fine_nir), np.log(np.maximum(fine_nir, 0.02))
-    departure = np.where(valid, np.abs(bright - local_mean(bright, valid, 1.2)), 0)
+    departure = np.where(valid, np.abs(bright - gaussian_mean(bright, valid, 1.2)), 0)
     cells = (fine_nir.shape[0] // FINE_STEPS, FINE_STEPS, -1, FINE_STEPS)
     total, count = (layer.reshape(cells).sum(axis=(1, 3)) for layer in (departure, valid))
     return np.where(count > FINE_STEPS, total / np.maximum(count, 1), np.nan).astype(np.float32)
@@ -73,7 +65,7 @@ def snow_features(view: View) -> Floats:
     nir, blue, spacing_m, valid = view.nir, view.blue, view.spacing_m, np.isfinite(view.nir)
 
     def around(values: Floats, sigma_m: float) -> Floats:
-        return local_mean(values, valid, sigma_m / spacing_m)
+        return gaussian_mean(values, valid, sigma_m / spacing_m)
 
     bright = np.log(np.clip(nir, 0.02, 1.3) / 0.4)
     near, wide, far = (around(bright, sigma_m) for sigma_m in (40, 120, 400))

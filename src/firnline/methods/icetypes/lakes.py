@@ -40,7 +40,9 @@ def grid_cells(lake: BaseGeometry, count: int) -> list[BaseGeometry]:
     ys = np.linspace(north, south, max(1, round((north - south) / side)) + 1)
     squares = shapely.box(xs[:-1], ys[1:, None], xs[1:], ys[:-1, None]).ravel()
     shapely.prepare(lake)
-    cut = (polygonal(cell) for cell in shapely.intersection(squares[shapely.intersects(lake, squares)], lake))
+    cut = (
+        _polygonal(cell) for cell in shapely.intersection(squares[shapely.intersects(lake, squares)], lake)
+    )
     cells = [cell for cell in cut if cell.area > 0]
     while len(cells) > 1 and (areas := shapely.area(cells)).min() < SLIVER_SHARE * side**2:
         sliver = cells.pop(int(areas.argmin()))
@@ -50,7 +52,7 @@ def grid_cells(lake: BaseGeometry, count: int) -> list[BaseGeometry]:
     return cells
 
 
-def polygonal(geometry: BaseGeometry) -> BaseGeometry:
+def _polygonal(geometry: BaseGeometry) -> BaseGeometry:
     """The valid area of a geometry, without the lines and points that cutting leaves."""
     parts = shapely.get_parts(shapely.get_parts(shapely.make_valid(geometry)))
     return shapely.union_all([shapely.Polygon(), *parts[shapely.area(parts) > 0]])

@@ -8,6 +8,7 @@ import shapely
 from scipy.spatial import KDTree
 
 from firnline.methods.arrays import Floats, Ints
+from firnline.methods.polylines import evenly_spaced
 
 STEP_M = 10.0
 _MAX_POINTS = 500_000
@@ -17,7 +18,7 @@ _MAX_POINTS = 500_000
 class MarginLine:
     """In ground metres, with the ice on its left."""
 
-    line: shapely.LineString
+    line: shapely.LineString | shapely.MultiLineString
     adjoins: str
     uncertainty_m: float
 
@@ -74,12 +75,10 @@ def _points(lines: Sequence[MarginLine], step: float) -> tuple[Floats, Floats, I
     """Evenly spaced points, their normals away from the ice, and the line of each."""
     points, normals, owners = [], [], []
     for number, each in enumerate(lines):
-        vertices = shapely.get_coordinates(each.line)
-        along = np.append(0, np.cumsum(np.hypot(*np.diff(vertices, axis=0).T)))
-        at = np.linspace(0, along[-1], max(1, round(along[-1] / step)) + 1)
-        ends = np.column_stack([np.interp(at, along, axis) for axis in vertices.T])
-        dx, dy = np.diff(ends, axis=0).T
-        points.append((ends[1:] + ends[:-1]) / 2)
-        normals.append(np.column_stack([dy, -dx]) / np.maximum(np.hypot(dx, dy), 1e-9)[:, None])
-        owners.append(np.full(len(dx), number))
+        for part in shapely.get_parts(each.line):
+            ends = evenly_spaced(shapely.get_coordinates(part), step)
+            dx, dy = np.diff(ends, axis=0).T
+            points.append((ends[1:] + ends[:-1]) / 2)
+            normals.append(np.column_stack([dy, -dx]) / np.maximum(np.hypot(dx, dy), 1e-9)[:, None])
+            owners.append(np.full(len(dx), number))
     return np.vstack(points), np.vstack(normals), np.concatenate(owners)

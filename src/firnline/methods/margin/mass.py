@@ -7,6 +7,7 @@ from skimage.measure import find_contours
 from firnline.methods.arrays import Floats, Ints, Mask
 from firnline.methods.margin.options import MarginOptions
 from firnline.methods.patches import remove_patches
+from firnline.methods.polylines import evenly_spaced, smoothed
 
 
 def ice_mass(ice: Mask, valid: Mask, width_m: float, pixel_m: float, options: MarginOptions) -> Mask:
@@ -45,21 +46,11 @@ def edges(ice: Mask, valid: Mask, smoothing_pixels: float, least_pixels: float =
     """
     if min(ice.shape) < 2:
         return []
-    lines = []
-    for line in find_contours(ice, 0.5, mask=valid, positive_orientation="high"):
-        if np.hypot(*np.diff(line, axis=0).T).sum() < least_pixels:
-            continue
-        closed = bool((line[0] == line[-1]).all())
-        line = _respace(line)
-        if closed:
-            line = ndimage.gaussian_filter1d(line[:-1], min(smoothing_pixels, len(line) / 12), 0, mode="wrap")
-            line = np.vstack([line, line[:1]])
-        else:
-            reach = int(4 * smoothing_pixels) + 1  # mirrored through the ends, which so stay in place
-            line = np.pad(line, [(reach, reach), (0, 0)], mode="reflect", reflect_type="odd")
-            line = ndimage.gaussian_filter1d(line, smoothing_pixels, 0)[reach:-reach]
-        lines.append(_respace(line))
-    return lines
+    return [
+        evenly_spaced(smoothed(evenly_spaced(line, 1), smoothing_pixels), 1)
+        for line in find_contours(ice, 0.5, mask=valid, positive_orientation="high")
+        if np.hypot(*np.diff(line, axis=0).T).sum() >= least_pixels
+    ]
 
 
 def outward(line: Floats) -> Floats:
@@ -73,9 +64,3 @@ def look_across(layer: Ints, line: Floats, offsets: Floats, missing: int) -> Int
     """The nearest pixels at offsets outward of each vertex, one row a vertex."""
     points = line.T[:, :, None] + outward(line).T[:, :, None] * offsets
     return ndimage.map_coordinates(layer, points, order=0, mode="grid-constant", cval=missing)
-
-
-def _respace(line: Floats) -> Floats:
-    distance = np.append(0, np.cumsum(np.hypot(*np.diff(line, axis=0).T)))
-    even = np.linspace(0, distance[-1], max(2, round(distance[-1])) + 1)
-    return np.column_stack([np.interp(even, distance, axis) for axis in line.T])

@@ -1,4 +1,4 @@
-"""Radar brightness and the roughness that causes it (Short 1999, 2.3.3, 5.1.3 and 5.2.1)."""
+"""The roughness of a surface, and how it scatters radar (Short 1999, 2.3.3 and 5.1.3)."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -7,13 +7,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from firnline.errors import InputError
-from firnline.methods.arrays import Floats
-
-
-def radar_brightness_db(dn: ArrayLike, gain: ArrayLike, offset: float = 0.0) -> Floats:
-    """β° of a RADARSAT-1 image from the gain of each column and the offset in its header (eq. 5.1)."""
-    power = (np.square(dn, dtype=float) + offset) / np.asarray(gain)
-    return 10 * np.log10(np.where(np.asarray(dn) > 0, power, np.nan))
 
 
 @dataclass(frozen=True)

@@ -20,8 +20,8 @@ from scipy.linalg.lapack import dtbtrs
 from scipy.ndimage import gaussian_filter, map_coordinates
 
 from firnline.methods.arrays import Floats, Ints
+from firnline.methods.means import block_mean, running_mean
 from firnline.methods.photoclinometry.control import Control
-from firnline.methods.photoclinometry.filters import block_mean, running_mean
 from firnline.methods.photoclinometry.photometry import Sun
 
 CELLS = 160

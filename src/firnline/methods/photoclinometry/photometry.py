@@ -52,13 +52,6 @@ class Photometry:
     """Between brightness and the control's cos θ, where there is control to tell."""
 
     @classmethod
-    def from_sensor(
-        cls, gain: float, irradiance: float, albedo: float, threshold: float = 0.0, scattering: float = 0.0
-    ) -> Self:
-        """Eq. 12 and 13."""
-        return cls(gain * irradiance * albedo, gain * (scattering - threshold))
-
-    @classmethod
     def fit(cls, cosines: Floats, brightness: Floats) -> Self:
         """The reduced major axis, since both are measured with error."""
         a = float(brightness.std() / cosines.std())

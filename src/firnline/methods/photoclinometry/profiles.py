@@ -4,8 +4,8 @@ import numpy as np
 from numba import njit
 
 from firnline.methods.arrays import Floats, Ints, window_pixels
+from firnline.methods.means import running_mean
 from firnline.methods.photoclinometry.control import Control
-from firnline.methods.photoclinometry.filters import running_mean
 from firnline.methods.photoclinometry.options import PhotoclinometryOptions
 from firnline.methods.photoclinometry.photometry import Photometry, Sun, normalised_cosine
 
@@ -62,6 +62,19 @@ class Profiles:
         elevation, span = integrate_rows(slopes * np.float32(self.pixel_m), *self.ties(control))
         across = window_pixels(self.options.cross_sun_m, self.pixel_m), 1
         return running_mean(elevation, across), running_mean(span, across) * np.float32(self.pixel_m)
+
+    def integrate_at(self, slopes: Floats, control: Control, points: Control) -> tuple[Floats, Floats]:
+        """`integrate` at some points alone, which saves the running means of the whole image."""
+        layers = integrate_rows(slopes * np.float32(self.pixel_m), *self.ties(control))
+        (rows, cols), half = self.locate(points), window_pixels(self.options.cross_sun_m, self.pixel_m) // 2
+        totals, count = np.zeros((2, len(points))), np.zeros(len(points))
+        for beside in (rows + step for step in range(-half, half + 1)):
+            inside = (beside >= 0) & (beside < len(slopes))
+            values = np.array([layer[beside * inside, cols] for layer in layers])
+            known = inside & np.isfinite(values[0])
+            totals, count = totals + np.where(known, values, 0), count + known
+        elevation, span = totals / np.where(count > 0, count, np.nan)
+        return elevation, span * self.pixel_m
 
 
 @njit(cache=True, nogil=True)

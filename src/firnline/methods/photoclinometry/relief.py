@@ -6,7 +6,7 @@ from contourpy import contour_generator
 
 from firnline.errors import InputError
 from firnline.methods.arrays import Floats
-from firnline.methods.photoclinometry.filters import block_mean
+from firnline.methods.means import block_mean
 
 MAX_LEVELS = 2000
 TRACED_PIXELS = 2_500_000

@@ -39,8 +39,7 @@ class Estimate:
 def by_profiles(profiles: Profiles, photometry: Photometry, control: Control, noise_m: float) -> Estimate:
     slopes, trials = profiles.slopes(photometry), []
     for kept in kept_tracks(control):
-        at = profiles.locate(control[~kept])
-        elevation, distance = (layer[at] for layer in profiles.integrate(slopes, control[kept]))
+        elevation, distance = profiles.integrate_at(slopes, control[kept], control[~kept])
         trials.append(Trial(~kept, control.elevation_m[~kept] - elevation, distance))
     elevation, distance = (profiles.unturn(layer) for layer in profiles.integrate(slopes, control))
     unseen = UNSEEN_ALBEDO * np.tan(np.radians(profiles.sun.elevation_deg)) / 2

@@ -7,7 +7,7 @@ along the scan runs over the whole scene, so that flow stripes, which bend and e
 import numpy as np
 
 from firnline.methods.arrays import Floats, Ints
-from firnline.methods.photoclinometry.filters import running_mean
+from firnline.methods.means import running_mean
 
 # Stripes belong to detectors, so these are pixels and not lengths on the ground.
 FINE, BAND = 3, 33

@@ -9,9 +9,9 @@ from scipy.ndimage import maximum_filter
 
 from firnline.errors import InputError, NoResult
 from firnline.methods.arrays import Floats, Ints, Mask, window_pixels
+from firnline.methods.means import block_mean, running_mean
 from firnline.methods.photoclinometry import masks, solvers, validation
 from firnline.methods.photoclinometry.control import Control, find_blunders, number_tracks, robust_sigma
-from firnline.methods.photoclinometry.filters import block_mean, running_mean
 from firnline.methods.photoclinometry.least_squares import Lattice
 from firnline.methods.photoclinometry.options import PhotoclinometryOptions
 from firnline.methods.photoclinometry.photometry import Photometry, Sun, normalise
@@ -165,7 +165,7 @@ def _check(
     if min(image.shape) * pixel_m < LEAST_SIDE_M or min(image.shape) < 16:
         raise NoResult(f"the image is less than {LEAST_SIDE_M / 1000:g} km or 16 pixels across")
     if options.albedo is not None and not reflectance:
-        raise InputError("an albedo gives A only for a scene in reflectance; give A itself")
+        raise InputError("an albedo gives A only for a scene in reflectance; set the parameter a")
 
 
 def _usable(control: Control, image: Floats) -> Mask:
@@ -198,12 +198,12 @@ def _photometry(profiles: Profiles, control: Control, options: PhotoclinometryOp
     if fitted is None:
         raise NoResult(
             "A and B cannot be fitted: too little control lies in line with the sun, "
-            f"{options.least_segment_m:g} m or more apart; give A or the albedo"
+            f"{options.least_segment_m:g} m or more apart; give the albedo, or the parameter a"
         )
     if (fitted.correlation or 0) < LEAST_CORRELATION:
         raise NoResult(
             f"brightness does not follow the control's slopes (r = {fitted.correlation:.2f}); "
-            "check the sun's azimuth and the control, or give A or the albedo"
+            "check the sun's azimuth and the control, or give the albedo, or the parameter a"
         )
     return fitted
 
@@ -211,12 +211,7 @@ def _photometry(profiles: Profiles, control: Control, options: PhotoclinometryOp
 def _with_distances(trials: list[Trial], profiles: Profiles, control: Control) -> list[Trial]:
     level = profiles.brightness * 0
     return [
-        replace(
-            t,
-            distance_m=profiles.integrate(level, control[~t.left_out])[1][
-                profiles.locate(control[t.left_out])
-            ],
-        )
+        replace(t, distance_m=profiles.integrate_at(level, control[~t.left_out], control[t.left_out])[1])
         for t in trials
     ]
 

@@ -1,9 +1,9 @@
 """Means that leave no data out."""
 
 import numpy as np
-from scipy.ndimage import uniform_filter
+from scipy.ndimage import gaussian_filter, uniform_filter
 
-from firnline.methods.arrays import Floats
+from firnline.methods.arrays import Floats, Mask
 
 
 def running_mean(values: Floats, size: int | tuple[int, int], least: float = 1e-3) -> Floats:
@@ -14,6 +14,15 @@ def running_mean(values: Floats, size: int | tuple[int, int], least: float = 1e-
         for layer in (np.where(valid, values, 0), valid.astype(values.dtype))
     )
     return np.divide(total, weight, out=np.full_like(total, np.nan), where=weight >= least)
+
+
+def gaussian_mean(values: Floats, valid: Mask, sigma_px: float) -> Floats:
+    """Of the valid pixels, and zero far from any."""
+    total, weight = (
+        gaussian_filter(layer.astype(np.float32), sigma_px, mode="constant", truncate=3)
+        for layer in (np.where(valid, values, 0), valid)
+    )
+    return total / np.maximum(weight, 1e-6)
 
 
 def block_mean(values: Floats, step: int, least: float = 0.5) -> Floats:
