@@ -67,7 +67,7 @@ def simulated(seeds, changes, folder):
         made = areas.write_margin(folder / str(seed), seed)
         sites = [site_of(SceneRef(uri=str(path), **areas.DECLARED), folder) for path in made["scenes"]]
         signatures = fit_signatures([(sites[0], read_labels(made["training"]))], options)
-        settings = Settings(options=options, signatures=signatures, test=read_labels(made["test"]))
+        settings = Settings(options=options, signatures=signatures, reference=read_labels(made["test"]))
         for site, limit, retreat_m in zip(sites, made["limits"], (0, areas.RETREAT_M), strict=True):
             mapped = run(site, settings, in_turn)
             truth = shapely.get_coordinates(site.grid.to_pixels(limit).segmentize(0.2))

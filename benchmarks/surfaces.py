@@ -73,8 +73,9 @@ def crevasse_fields(rng, count=200):
 
 
 def pure_speckle(rng):
+    """The last has a grain that is much longer than wide."""
     for size, count in ((40, 10_000), (100, 1000)):
-        for blur in (0.0, 0.7):
+        for blur in (0.0, 0.7, (1.4, 0.0)):
             batches = (radar_amplitude(rng, np.zeros((50 * size, size)), blur) for _ in range(count // 50))
             found = [characterise(each.reshape(50, size, size), PIXEL_M, OPTIONS).mindist for each in batches]
             print(

@@ -1,7 +1,8 @@
 """Runs the methods that map an area: on request, and on the new scenes of areas they are switched on for."""
 
 import logging
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -23,6 +24,7 @@ from firnline.flows.journal import Journal
 from firnline.progress import track
 from firnline.records import Dem, Finding
 from firnline.sensors.discovery import Search, discover
+from firnline.settings import load_settings
 from firnline.storage import redact
 from firnline.summary import SceneOutcome, Summary
 from firnline.tasks.area_tasks import Call, map_scene, map_tile
@@ -90,48 +92,60 @@ def dems_for(database: Database, scene: SceneRecord) -> tuple[Dem, ...]:
         return DemIndex(session).over([scene.info.footprint])
 
 
-def requested_scenes(journal: Journal, request: AreaRequest) -> list[SceneRecord]:
-    """Registers the request's scenes, in the order given. If none can be read, the input is at fault."""
-    search = Search(areas=[request.area] if request.area else [], declared=request.declared)
-    found = list(register(journal.database, [Entry(ref) for ref in discover(request.sources, search)]))
-    unreadable = [each for each in found if isinstance(each, Unreadable)]
-    if len(unreadable) == len(found):
-        raise InputError(unreadable[0].error if found else "no scene was found")
-    for each in unreadable:
-        journal.summary.count(each.scene_id, "failed", error=each.error)
-    return list({each.info.scene_id: each for each in found if isinstance(each, SceneRecord)}.values())
+@dataclass(frozen=True)
+class AreaRun:
+    """A command's request, with its scenes registered in the order given."""
+
+    request: AreaRequest
+    scenes: Sequence[SceneRecord]
+    journal: Journal
+    cache_url: str
+
+    def check_named(self, scenes: Iterable[str | None], what: str) -> None:
+        """Warns of features that name a scene or day which was not given, since they will not be used."""
+        infos = [scene.info for scene in self.scenes]
+        given = {None, *(info.scene_id for info in infos), *(f"{info.acquired:%Y-%m-%d}" for info in infos)}
+        if others := sorted(map(str, set(scenes) - given)):
+            logger.warning("%s for scenes that were not given are left out: %s", what, ", ".join(others[:20]))
+
+    def map(self, product: str, settings: AreaSettings, write: Writer) -> AreaReport:
+        """Maps each scene, and writes its files. The area is switched on only if no scene failed."""
+        request, journal, area = self.request, self.journal, self.request.area
+        if request.enable and area is None:  # through a request, to be rounded as a given area is
+            area = AreaRequest(sources=[], area=self.scenes[0].info.footprint).area
+        work, reports = AreaWork(product, settings, request.scope, area), []
+        for scene in self.scenes:
+            mapped, analysis_id = work.run(journal, work.analysis(journal.database, scene), self.cache_url)
+            info, finding = scene.info, mapped.finding
+            reasons = [str(finding.reason)] if finding.outcome == "skipped" else []
+            journal.summary.count(info.scene_id, finding.outcome, reasons, finding.reason or "")
+            if finding.outcome == "done":
+                folder = file_name(info.scene_id)
+                files = write(mapped, scene, Path(request.out, folder)) if request.out else []
+                identity = {"scene_id": info.scene_id, "acquired": info.acquired.isoformat()}
+                reports.append(
+                    identity | {"analysis_id": analysis_id, **finding.details, "files": list(map(str, files))}
+                )
+        if request.enable and area is not None and not journal.summary.failed:
+            with journal.database.write() as session:
+                enable_area(session, request.enable, product, area, settings.model_dump(mode="json"))
+        return AreaReport(summary=journal.summary, scenes=reports)
 
 
-def map_scenes(
-    journal: Journal,
-    request: AreaRequest,
-    scenes: Sequence[SceneRecord],
-    product: str,
-    settings: AreaSettings,
-    write: Writer,
-    cache_url: str,
-) -> AreaReport:
-    """The body of a method's own flow. The area is switched on only if no scene failed."""
-    area = request.area or (
-        AreaRequest(sources=[], area=scenes[0].info.footprint).area if request.enable else None
-    )
-    work, reports = AreaWork(product, settings, request.scope, area), []
-    for scene in scenes:
-        mapped, analysis_id = work.run(journal, work.analysis(journal.database, scene), cache_url)
-        info, finding = scene.info, mapped.finding
-        reasons = [str(finding.reason)] if finding.outcome == "skipped" else []
-        journal.summary.count(info.scene_id, finding.outcome, reasons, finding.reason or "")
-        if finding.outcome == "done":
-            folder = file_name(info.scene_id)
-            files = write(mapped, scene, Path(request.out, folder)) if request.out else []
-            identity = {"scene_id": info.scene_id, "acquired": info.acquired.isoformat()}
-            reports.append(
-                identity | {"analysis_id": analysis_id, **finding.details, "files": list(map(str, files))}
-            )
-    if request.enable and area is not None and not journal.summary.failed:
-        with journal.database.write() as session:
-            enable_area(session, request.enable, product, area, settings.model_dump(mode="json"))
-    return AreaReport(summary=journal.summary, scenes=reports)
+@contextmanager
+def area_run(request: AreaRequest) -> Iterator[AreaRun]:
+    """The frame of a method's own flow. If no scene can be read, the input is at fault."""
+    where = load_settings()
+    with Database(where.database) as database, Journal(database) as journal:
+        search = Search(areas=[request.area] if request.area else [], declared=request.declared)
+        found = list(register(database, [Entry(ref) for ref in discover(request.sources, search)]))
+        unreadable = [each for each in found if isinstance(each, Unreadable)]
+        if len(unreadable) == len(found):
+            raise InputError(unreadable[0].error if found else "no scene was found")
+        for each in unreadable:
+            journal.summary.count(each.scene_id, "failed", error=each.error)
+        scenes = {each.info.scene_id: each for each in found if isinstance(each, SceneRecord)}
+        yield AreaRun(request, list(scenes.values()), journal, where.cache)
 
 
 def process_areas(

@@ -22,7 +22,7 @@ from firnline.cache.keys import content_key
 from firnline.cache.store import Cache
 from firnline.database.dems import dem_version
 from firnline.database.scenes import SceneRecord
-from firnline.errors import NoResult
+from firnline.errors import InputError, NoResult
 from firnline.geometry.maps import MapGrid, Tile
 from firnline.methods.arrays import Floats
 from firnline.records import Ancillary, Dem, Finding, Raster, Recipe
@@ -31,6 +31,8 @@ from firnline.sensors.scene import Kind, main_band
 
 AREA_METHODS = ("margin", "surfaces", "icetypes", "photoclinometry")
 TILE_PIXELS = 1024
+MAX_SITE_PIXELS = 2_500_000_000
+"""Of a grid that is read only in places, as for training. Each method maps far fewer."""
 SAME_PIXEL = 0.03
 """A scene whose pixels are within this share of the size asked for is not resampled."""
 
@@ -82,6 +84,14 @@ class Site:
         stored, pixel_m = open_scene(scene.ref).pixel_grid, settings.pixel_m or info.pixel_m
         self.grid = MapGrid.covering(covered, pixel_m, stored, abs(pixel_m / info.pixel_m - 1) <= SAME_PIXEL)
         self.resampled = not self.grid.aligned_with(stored)
+        self.limit(MAX_SITE_PIXELS)
+
+    def limit(self, most_pixels: int) -> None:
+        if self.grid.height * self.grid.width > most_pixels:
+            raise InputError(
+                f"{self.grid.width} × {self.grid.height} pixels is over the limit of "
+                f"{most_pixels // 10**6} million; give a smaller --area or a larger --pixel-m"
+            )
 
     def key(self, *parts: Any) -> str:
         """A cache key for something made of these pixels and of `parts`."""

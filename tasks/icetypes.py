@@ -28,7 +28,7 @@ from firnline.storage import open_raster
 from firnline.tasks.areas import AreaSettings, Mapped, Site, Spread
 from firnline.tasks.icetypes_segments import Backscatter, segment_polygons
 
-METHOD, VERSION = "ochilov-2012", 1
+METHOD, VERSION = "ochilov-2012", 2
 ICE_TYPE, ICE_COVER = "ice_type", "ice_cover"
 MAX_PIXELS = 120_000_000
 MAX_POLYGONS = 2000
@@ -61,13 +61,18 @@ class Settings(AreaSettings):
             raise InputError(f"{path}: no polygon has classes; fill in `classes`, such as: ice, water")
         return replace(chart, land=(*chart.land, read_area(land, self.crs))) if land else chart
 
+    def named_scenes(self) -> set[str | None]:
+        """The scenes or days to which polygons of the chart and the reference are confined."""
+        reference = self.file("reference")
+        labels = read_labels(reference, self.crs) if reference and not _is_raster(reference) else ()
+        return {each.scene for each in self.chart().polygons} | {each.scene_id for each in labels}
+
 
 def run(site: Site, settings: Settings, spread: Spread) -> Mapped:
     info, grid, options = site.scene.info, site.grid, settings.options
     if info.kind != "sar":
         raise NoResult("ice types need a radar scene")
-    if grid.height * grid.width > MAX_PIXELS:
-        raise InputError(f"over the limit of {MAX_PIXELS // 10**6} million pixels; give --area or --pixel-m")
+    site.limit(MAX_PIXELS)
     polygons, numbers = _place(settings.chart(), site)
     backscatter = Backscatter(site, settings.band, options, spread)
     segments, rasters, fresh = segment_polygons(backscatter, numbers, polygons, options, spread)
@@ -213,10 +218,14 @@ def _ice_cover(site: Site, areas: dict[str, float], rows: list[dict[str, Any]], 
     }
 
 
+def _is_raster(path: Path) -> bool:
+    return path.suffix.lower() in (".tif", ".tiff")
+
+
 def _reference(path: Path, site: Site, crs: str | None, names: list[str]) -> Ints:
     """Class codes on the grid, and 0 where the reference says nothing."""
     grid = site.grid
-    if path.suffix.lower() in (".tif", ".tiff"):
+    if _is_raster(path):
         shape = {"crs": grid.crs, "transform": grid.transform, "height": grid.height, "width": grid.width}
         with open_raster(str(path)) as raster:
             if not raster.crs:

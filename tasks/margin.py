@@ -20,7 +20,8 @@ from firnline.methods.margin.signatures import Signatures
 from firnline.records import Finding, Result
 from firnline.tasks.areas import TILE_PIXELS, AreaSettings, Mapped, Site, Spread
 
-METHOD, VERSION = "short-1999", 1
+METHOD, VERSION = "short-1999", 2
+MAX_PIXELS = 250_000_000
 
 POOR_FIT = 0.2
 """With more than this share of pixels unclassified, the signatures do not suit the scene."""
@@ -30,7 +31,7 @@ AMBIGUOUS_PIXELS = 5
 class Settings(AreaSettings):
     options: MarginOptions = MarginOptions()
     signatures: Signatures
-    test: tuple[Label, ...] = ()
+    reference: tuple[Label, ...] = ()
 
 
 class Order(AreaSettings):
@@ -39,12 +40,17 @@ class Order(AreaSettings):
     options: MarginOptions = MarginOptions()
     training: tuple[Label, ...] = Field(default=(), exclude=True)
     signatures: Signatures | None = Field(default=None, exclude=True)
-    test: tuple[Label, ...] = Field(default=(), exclude=True)
+    reference: tuple[Label, ...] = Field(default=(), exclude=True)
 
 
 def run(site: Site, settings: Settings, spread: Spread, tile_pixels: int = TILE_PIXELS) -> Mapped:
     options, grid, info = settings.options, site.grid, site.scene.info
-    signatures = _suited(settings.signatures, site)
+    signatures = settings.signatures
+    if info.kind != "sar":
+        raise NoResult("not a radar scene")
+    if (info.units == "db") != (signatures.preparation.range_db is not None):
+        raise NoResult("only one of the scene and the signatures is calibrated")
+    site.limit(MAX_PIXELS)
     range_db = signatures.preparation.range_db or own_range_db(site)
     layers, rasters = site.map_tiles(
         "margin",
@@ -58,11 +64,12 @@ def run(site: Site, settings: Settings, spread: Spread, tile_pixels: int = TILE_
     unclassified = np.count_nonzero(classified.classes < 0)
     if not (valid := sum(counts.values()) + unclassified):
         raise NoResult("the scene has no data in the area")
-    ice, limits = find_limit(classified, signatures, options)
+    ice, limits = find_limit(classified, grid.pixel_m, signatures, options)
 
     warnings = {
         "uncalibrated": info.units == "dn" and info.scene_id not in signatures.scenes,
         "other_platform": _mission(info.platform) not in map(_mission, signatures.platforms),
+        "other_band": site.band != signatures.band,
         "poor_fit": unclassified > POOR_FIT * valid,
     }
     flags = tuple(name for name, raised in warnings.items() if raised)
@@ -96,25 +103,17 @@ def read_db(site: Site, grid: MapGrid) -> Floats:
 
 
 def own_range_db(site: Site) -> tuple[float, float]:
-    """The grey range of an uncalibrated scene, from patches spread over it."""
+    """The grey range of an uncalibrated scene, from patches spread over all of it, whatever the area."""
+    if site.area is not None:
+        reading = AreaSettings(band=site.band, pixel_m=site.grid.pixel_m)
+        site = Site(site.scene, None, reading, site.cache.url, site.dems)
     tiles = site.grid.tiles(256)
     chosen = np.random.default_rng(0).permutation(len(tiles))[:24]
     values = np.concatenate([read_db(site, tiles[index].grid).ravel() for index in chosen])
     if not np.isfinite(values).any():
-        raise NoResult("the scene has no data in the area")
+        raise NoResult("the scene has too little data to stretch")
     low, high = np.nanpercentile(values, [1, 99])
     return float(low - 1), float(high + 1)
-
-
-def _suited(signatures: Signatures, site: Site) -> Signatures:
-    """The signatures for this scene's exact pixel size, if they can be used on it at all."""
-    info, preparation = site.scene.info, signatures.preparation
-    if info.kind != "sar":
-        raise NoResult("not a radar scene")
-    if (info.units == "db") != (preparation.range_db is not None):
-        raise NoResult("only one of the scene and the signatures is calibrated")
-    exact = preparation.model_copy(update={"pixel_m": site.grid.pixel_m})
-    return signatures.model_copy(update={"preparation": exact})
 
 
 def _mission(platform: str) -> str:
@@ -133,7 +132,7 @@ def _limit_result(limit: Limit, grid: MapGrid, registration_m: float, flags: tup
     parts = {"length_m": limit.length_m, "placement_m": limit.placement_m, "ambiguity_m": limit.ambiguity_m}
     return Result(
         LIMIT,
-        grid.to_wgs84(limit.line),
+        grid.to_globe(limit.line),
         limit.adjoins,
         uncertainty_m=round(limit.uncertainty_m(registration_m), 1),
         flags=flags + ("ambiguous",) * (limit.ambiguity_m > AMBIGUOUS_PIXELS * grid.pixel_m),
@@ -157,7 +156,7 @@ def _types(limits: Sequence[Limit], registration_m: float) -> dict[str, dict[str
 
 def _accuracy(site: Site, classes: Ints, names: tuple[str, ...], settings: Settings) -> dict[str, Any] | None:
     """At every test point, and at random pixels of test polygons. Unclassified counts as wrong."""
-    labels = [label for label in settings.test if label.scene_id in (None, site.scene.info.scene_id)]
+    labels = [label for label in settings.reference if label.scene_id in (None, site.scene.info.scene_id)]
     if not labels:
         return None
     rng, mapped, reference = np.random.default_rng(settings.options.seed), [], []

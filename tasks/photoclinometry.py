@@ -14,7 +14,6 @@ from pydantic import Field
 
 from firnline.errors import InputError, NoResult
 from firnline.exchange.elevations import Elevations, read_elevations
-from firnline.geometry.footprint import footprint
 from firnline.geometry.maps import Tile
 from firnline.geometry.projection import WGS84, local_crs, reproject, transformer, true_north_deg
 from firnline.methods.arrays import Floats
@@ -26,7 +25,7 @@ from firnline.methods.sun import sun_position
 from firnline.records import Finding, Result
 from firnline.tasks.areas import TILE_PIXELS, AreaSettings, Mapped, Site, Spread
 
-METHOD, VERSION = "bindschadler-1994", 1
+METHOD, VERSION = "bindschadler-1994", 2
 DEM = "dem"
 MAX_PIXELS = 80_000_000
 _SHARES = ("cloud", "cloud_shadow", "saturated")
@@ -52,12 +51,14 @@ def run(site: Site, settings: Settings, spread: Spread) -> Mapped:
         raise NoResult("photoclinometry needs an optical scene")
     if info.platform.startswith("sentinel-2") and info.level == "surface":
         raise NoResult("Sentinel-2 level 2A has the shading of a DEM taken out; use level 1C")
-    if grid.height * grid.width > MAX_PIXELS:
-        raise InputError(f"over the limit of {MAX_PIXELS // 10**6} million pixels; give --area or --pixel-m")
+    site.limit(MAX_PIXELS)
     if options.normalised is None:
         normalised = info.platform.startswith("sentinel-2") or info.level == "surface"
         options = options.model_copy(update={"normalised": normalised})
-    (sun, sun_details), points = _sun(site, settings), settings.control()
+    (sun, sun_details, at_scene_centre), points = _sun(site, settings), settings.control()
+    if options.albedo and not options.normalised:
+        # Such reflectance was divided by the sun's height at the centre of the scene, not of the area.
+        options = options.model_copy(update={"albedo": options.albedo * sun.sine / at_scene_centre.sine})
     cols, rows = np.nan_to_num(
         ~grid.transform * transformer(WGS84, grid.crs).transform(points.lon, points.lat)
     )
@@ -88,9 +89,7 @@ def run(site: Site, settings: Settings, spread: Spread) -> Mapped:
     )
     result = Result(
         DEM,
-        footprint(
-            shapely.box(*grid.transform * (0, grid.height), *grid.transform * (grid.width, 0)), grid.crs
-        ),
+        grid.to_globe(shapely.box(0, 0, grid.width, grid.height)),
         options.method,
         elevation_m=round(float(np.nanmean(surface["elevation_m"], dtype=np.float64)), 2),
         elevation_uncertainty_m=round(details["uncertainty_m"], 2),
@@ -108,25 +107,27 @@ def _read(site: Site, tile: Tile) -> dict[str, Floats]:
     return {"brightness": found[site.band].values, **others}
 
 
-def _sun(site: Site, settings: Settings) -> tuple[Sun, dict[str, Any]]:
-    """At the grid's centre: as the user gives it, else from the time of day, else as the product states."""
-    info, grid = site.scene.info, site.grid
-    lon, lat = map(float, grid.lon_lat(grid.width / 2, grid.height / 2))
-    given = settings.sun_azimuth_deg, settings.sun_elevation_deg
-    stated = given if None not in given else (info.sun_azimuth_deg, info.sun_elevation_deg)
-    if None in given and info.acquired.time() != time(0):
-        (azimuth, elevation), source = sun_position(info.acquired, lon, lat), "time"
-    elif stated[0] is not None and stated[1] is not None:
-        crs = local_crs(info.footprint)
-        centre = reproject(reproject(info.footprint, WGS84, crs).convex_hull.centroid, crs, WGS84)
-        azimuth, elevation = sun_elsewhere(stated[0], stated[1], (centre.x, centre.y), (lon, lat))
-        source = "product" if None in given else "given"
+def _sun(site: Site, settings: Settings) -> tuple[Sun, dict[str, Any], Sun]:
+    """The sun at the grid's centre, a report of it, and the sun at the scene's centre.
+
+    It is as the user gives it, else from the time of day, else as the product states.
+    """
+    info, grid, crs = site.scene.info, site.grid, local_crs(site.scene.info.footprint)
+    centre = reproject(reproject(info.footprint, WGS84, crs).convex_hull.centroid, crs, WGS84).coords[0]
+    if settings.sun_azimuth_deg is not None and settings.sun_elevation_deg is not None:
+        stated, source = (settings.sun_azimuth_deg, settings.sun_elevation_deg), "given"
+    elif info.acquired.time() != time(0):
+        stated, source = sun_position(info.acquired, *centre), "time"
+    elif info.sun_azimuth_deg is not None and info.sun_elevation_deg is not None:
+        stated, source = (info.sun_azimuth_deg, info.sun_elevation_deg), "product"
     else:
         raise InputError(
             f"{info.scene_id}: the sun's place is not known; give --acquired with the time of day (UTC), "
             "or --sun-azimuth-deg and --sun-elevation-deg"
         )
+    lon, lat = map(float, grid.lon_lat(grid.width / 2, grid.height / 2))
+    azimuth, elevation = sun_elsewhere(*stated, centre, (lon, lat))
     north = true_north_deg(grid.crs, *grid.transform * (grid.width / 2, grid.height / 2))
     sun = Sun(round((azimuth + north) % 360, 4), round(elevation, 4))
     angles = {"azimuth_deg": azimuth, "grid_azimuth_deg": sun.azimuth_deg, "elevation_deg": elevation}
-    return sun, {name: round(value, 3) for name, value in angles.items()} | {"source": source}
+    return sun, {name: round(value, 3) for name, value in angles.items()} | {"source": source}, Sun(*stated)

@@ -8,7 +8,7 @@ import pandas as pd
 from pydantic import BaseModel, ConfigDict, Field
 
 from firnline.database.scenes import SceneRecord
-from firnline.exchange.export import replacing, write_frame
+from firnline.exchange.export import write_frame
 from firnline.exchange.rasters import write_cog
 from firnline.figures.photoclinometry import draw_surface
 from firnline.geometry.projection import WGS84
@@ -45,7 +45,7 @@ def write_surface(views: Views, mapped: Mapped, scene: SceneRecord, folder: Path
 
     interval_m = views.contour_m or contour_interval_m(elevation)
     lines = contours(elevation, interval_m)
-    placed = grid.to_wgs84(np.array([line for _, line in lines], object))
+    placed = [grid.to_globe(line) for _, line in lines]
     frame = gpd.GeoDataFrame({"elevation_m": [level for level, _ in lines]}, geometry=placed, crs=WGS84)
     files += write_frame(frame, folder / "contours.gpkg", "contours")
 
@@ -61,9 +61,7 @@ def write_surface(views: Views, mapped: Mapped, scene: SceneRecord, folder: Path
     )
     files += write_frame(curve.round(2), folder / "error_by_distance.csv", "error_by_distance")
 
-    with replacing(folder / "photoclinometry.png") as draft:
-        title = f"{scene.info.platform}, {scene.info.acquired:%Y-%m-%d}"
-        draw_surface(
-            draft, title, layers["image"], surface, relief, azimuth, layers["control"], details, interval_m
-        )
+    title = f"{scene.info.platform}, {scene.info.acquired:%Y-%m-%d}"
+    shown = layers["image"], surface, relief, azimuth, layers["control"]
+    draw_surface(folder / "photoclinometry.png", title, *shown, details, interval_m)
     return [*files, folder / "photoclinometry.png"]

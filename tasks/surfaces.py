@@ -28,8 +28,9 @@ from firnline.methods.surfaces.windows import (
 from firnline.records import Finding, Result
 from firnline.tasks.areas import TILE_PIXELS, AreaSettings, Mapped, Site, Spread
 
-METHOD, VERSION = "herzfeld-2000", 1
+METHOD, VERSION = "herzfeld-2000", 2
 PROVINCE = "surface_province"
+MAX_PIXELS = 250_000_000
 
 
 class Settings(AreaSettings):
@@ -48,6 +49,7 @@ class Order(BaseModel):
 
 
 def run(site: Site, settings: Settings, spread: Spread, tile_pixels: int = TILE_PIXELS) -> Mapped:
+    site.limit(MAX_PIXELS)
     options = settings.options
     layout = Layout.of(options, site.grid.pixel_m)
     cells = site.grid.coarser(layout.step)

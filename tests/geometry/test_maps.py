@@ -4,10 +4,10 @@ import shapely
 from affine import Affine
 from pyproj import Geod
 
-from firnline.errors import InputError
 from firnline.geometry.footprint import footprint, split_at_antimeridian
 from firnline.geometry.maps import MapGrid
 from firnline.geometry.sampling import sample_pixels
+from firnline.simulate.patterns import blobs
 
 
 @pytest.mark.parametrize(("lon", "lat"), [(-49, 69), (179.99, -78), (20, 88), (-100, -85), (0, 0)])
@@ -28,8 +28,6 @@ def test_a_scenes_own_pixels_are_kept():
     assert grid.aligned_with(stored) and not MapGrid.covering(area, 80, stored, keep=False).aligned_with(
         stored
     )
-    with pytest.raises(InputError, match="over the limit"):
-        MapGrid.covering(area, 0.5)
 
 
 def test_up_is_the_longitude_in_the_antarctic_projection():
@@ -44,6 +42,18 @@ def test_polygons_rasterize_to_the_same_pixels():
     np.testing.assert_array_equal(np.array([0, *codes])[grid.rasterize(outlines)], classes)
     assert sum(areas_km2) == pytest.approx((classes > 0).sum() * 4e-4)
     assert (classes[grid.random_pixels(outlines, 50, np.random.default_rng(0))] > 0).sum() == 50
+
+
+@pytest.mark.parametrize("north", [1_500_000, 0], ids=["antimeridian", "pole"])
+@pytest.mark.parametrize("seed", range(3))
+def test_polygons_are_cut_at_the_antimeridian(north, seed):
+    grid = MapGrid("EPSG:3413", -north - 15_300, north + 14_600, 1000, 30, 30, 1000)
+    classes = 1 + (blobs(np.random.default_rng(seed), grid.shape, 3) > 0.5)
+    codes, outlines, _ = zip(*grid.polygons(classes), strict=True)
+    assert shapely.is_valid(outlines).all()
+    lon, lat = grid.lon_lat(*np.indices(grid.shape)[::-1] + 0.5)
+    covering = np.array([shapely.contains_xy(each, lon, lat) for each in outlines])
+    np.testing.assert_array_equal(np.tensordot(codes, covering, 1), classes)
 
 
 def test_cubic_sampling_is_exact_on_a_parabola_and_keeps_no_data_out():

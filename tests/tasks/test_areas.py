@@ -6,17 +6,22 @@ import numpy as np
 import pytest
 import rasterio
 import shapely
+from affine import Affine
+from rasterio import warp
 
 from firnline.database.scenes import SceneRecord
 from firnline.errors import InputError, NoResult
 from firnline.exchange.labels import read_labels
 from firnline.geometry.maps import MapGrid
+from firnline.geometry.projection import WGS84, local_crs, reproject
+from firnline.methods.margin.change import MarginLine, margin_change
 from firnline.methods.margin.limit import Limit
 from firnline.methods.margin.options import MarginOptions
 from firnline.sensors.registry import open_scene
 from firnline.sensors.scene import SceneRef
 from firnline.simulate import areas
-from firnline.simulate.margin import PRIORS
+from firnline.simulate.ice_files import grid_around
+from firnline.simulate.margin import PRIORS, simulate_margin
 from firnline.simulate.surfaces import crevasses, radar_amplitude
 from firnline.tasks import margin, surfaces
 from firnline.tasks.areas import AreaSettings, Site, in_turn
@@ -69,6 +74,48 @@ def test_calibrated_signatures_refuse_an_uncalibrated_scene(trained, tmp_path):
         margin.run(site_of(made["scenes"][0], tmp_path, units="dn"), settings, in_turn)
 
 
+def test_signatures_of_another_band_are_flagged(trained, tmp_path):
+    made, settings = trained
+    area = areas.margin_grid((1, 1)).to_wgs84(shapely.box(50, 10, 150, 110))
+    site = site_of(made["scenes"][0], tmp_path, area, bands=("vv",))
+    assert margin.run(site, settings, in_turn).finding.details["flags"] == ["other_band"]
+
+
+def test_an_area_does_not_change_the_classes_of_an_uncalibrated_scene(tmp_path):
+    made, grid = simulate_margin(0, (240, 360)), areas.margin_grid((240, 360))
+    scene = areas.write_scene(tmp_path / "a_2020-01-01.tif", grid, 1000 * 10 ** (made.image_db / 20))
+    labels = areas.write_labels(tmp_path / "a.geojson", grid, areas.margin_labels(made.classes, 0)[0])
+    site = site_of(scene, tmp_path, units="dn")
+    settings = margin.Settings(signatures=fit_signatures([(site, read_labels(labels))], MarginOptions()))
+    part = site_of(scene, tmp_path, grid.to_wgs84(shapely.box(0, 0, 200, 90)), units="dn")
+    whole, found = (margin.run(each, settings, in_turn).layers["classified"].classes for each in (site, part))
+    np.testing.assert_array_equal(found[:70, :180], whole[:70, :180])
+
+
+def test_a_scene_too_large_to_map_whole_can_be_trained_on(trained, tmp_path, monkeypatch):
+    made, settings = trained
+    monkeypatch.setattr(margin, "MAX_PIXELS", 100_000)
+    site = site_of(made["scenes"][0], tmp_path)
+    assert fit_signatures([(site, read_labels(made["training"]))], settings.options) == settings.signatures
+    with pytest.raises(InputError, match="give a smaller --area"):
+        margin.run(site, settings, in_turn)
+    with pytest.raises(InputError, match="larger --pixel-m"):
+        site_of(made["scenes"][0], tmp_path, pixel_m=0.1)
+
+
+def test_a_margin_across_the_antimeridian_is_cut_there(trained, tmp_path):
+    made, grid = simulate_margin(0), grid_around(180, 71, "EPSG:32660", (480, 720), 12.5)
+    site = site_of(areas.write_scene(tmp_path / "a_2020-01-01.tif", grid, made.image_db), tmp_path)
+    results = margin.run(site, trained[1], in_turn).finding.results
+    parts = shapely.get_parts([each.geometry for each in results])
+    assert np.ptp(shapely.bounds(parts)[:, ::2], axis=1).max() < 1
+    crs = local_crs(site.scene.info.footprint)
+    found = [MarginLine(reproject(each.geometry, WGS84, crs), "", 0) for each in results if each.label]
+    true = MarginLine(reproject(grid.to_wgs84(made.limit), WGS84, crs), "", 0)
+    change = margin_change([true], found)
+    assert abs(change.median_m) < 15 and change.compared_share > 0.95
+
+
 def test_training_beside_the_scene_names_the_class(trained, tmp_path):
     made, settings = trained
     labels = read_labels(made["training"])[:3]
@@ -109,6 +156,25 @@ def test_orientation_is_from_true_north_in_a_polar_projection(tmp_path, pixel_m)
     assert np.nanmedian(found["spacing_m"]) == pytest.approx(
         9 * site_of(site.scene.ref.uri, tmp_path).grid.pixel_m, abs=4
     )
+
+
+@pytest.mark.parametrize("stored", ["south-up", "oblong", "turned", "degrees"])
+def test_spacing_and_orientation_do_not_depend_on_how_a_scene_is_stored(tmp_path, stored):
+    rng, corner = np.random.default_rng(0), Affine.translation(500_000, 7_678_000)
+    crs, placed = "EPSG:32622", corner * Affine.scale(12.5, -12.5)
+    image = 20 * np.log10(radar_amplitude(rng, crevasses(rng, (160, 160), 9, 60) - 10))
+    target, transform, shape = {
+        "south-up": (crs, placed * Affine(1, 0, 0, 0, -1, 160), (160, 160)),
+        "oblong": (crs, placed * Affine.scale(1, 2), (80, 160)),
+        "turned": (crs, placed * Affine.translation(60, 0) * Affine.rotation(30), (110, 110)),
+        "degrees": (WGS84, Affine(1.5e-4, 0, -51, 0, -1.5e-4, 69.208), (110, 330)),
+    }[stored]
+    path = tmp_path / "a_2020-01-01.tif"
+    with rasterio.open(path, "w", "GTiff", *shape[::-1], 1, target, transform, "float32", np.nan) as raster:
+        warp.reproject(image, rasterio.band(raster, 1), src_transform=placed, src_crs=crs)
+    found = surfaces.run(site_of(path, tmp_path), surfaces.Settings(), in_turn).layers["crevasses"]
+    assert np.nanmedian(found["spacing_m"]) == pytest.approx(112.5, abs=4)
+    assert np.nanmedian(found["orientation_deg"]) == pytest.approx(150, abs=3)
 
 
 def test_a_real_scene_is_read_on_its_own_pixels(reference_data, tmp_path):

@@ -1,16 +1,19 @@
 from datetime import UTC, datetime
 
 import numpy as np
+import pandas as pd
 import pytest
+import shapely
 
 from firnline.database.scenes import SceneRecord
 from firnline.errors import InputError
+from firnline.exchange.rasters import write_cog
 from firnline.methods.photoclinometry.validation import rms
 from firnline.records import Ancillary
 from firnline.sensors.registry import open_scene
 from firnline.sensors.scene import SceneRef
 from firnline.simulate.ice_files import ICE_STREAM_C, grid_around, write_ice_sheet
-from firnline.simulate.ice_sheet import ice_stream
+from firnline.simulate.ice_sheet import ice_stream, lambert
 from firnline.tasks import photoclinometry
 from firnline.tasks.areas import Site, in_turn
 
@@ -40,6 +43,27 @@ def test_the_time_of_the_papers_scene_gives_the_papers_sun(tmp_path):
     assert sun["elevation_deg"] == pytest.approx(15.79, abs=0.3)
     assert sun["azimuth_deg"] == pytest.approx(117.3, abs=1.5)
     assert error < 1.5
+
+
+def test_an_albedo_holds_in_an_area_far_from_the_centre_of_its_scene(tmp_path):
+    """Landsat's reflectance is divided by the sun's height at the scene's centre, here 45 km away."""
+    grid = grid_around(0, -80, "EPSG:3031", (500, 40), 200.0)
+    level = np.full(grid.shape, 1000, np.float32)
+    reflectance = 0.8 * lambert(level, grid.pixel_m, 0, 15) / np.sin(np.radians(15))
+    scene = write_cog(tmp_path / "a_2020-01-01.tif", grid, {"nir": reflectance})
+    lon, lat = grid.lon_lat(np.arange(1.0, 39), np.full(38, 25))
+    pd.DataFrame({"lon": lon, "lat": lat, "elevation_m": 1000}).to_csv(tmp_path / "line.csv", index=False)
+    settings = photoclinometry.Settings(
+        ancillary=(Ancillary("control", str(tmp_path / "line.csv"), ""),),
+        options={"albedo": 0.8, "method": "profiles"},
+        sun_azimuth_deg=0,
+        sun_elevation_deg=15,
+    )
+    ref = SceneRef(uri=str(scene), kind="optical", units="reflectance")
+    area = grid.to_wgs84(shapely.box(0, 0, 40, 50))
+    site = Site(SceneRecord(ref, open_scene(ref).info, ""), area, settings, str(tmp_path))
+    found = photoclinometry.run(site, settings, in_turn).layers["surface"]["elevation_m"].values
+    assert rms(found - 1000) < 1
 
 
 def test_a_date_alone_does_not_place_the_sun(tmp_path):

@@ -86,14 +86,14 @@ def margin(
         options=mapping.tuned(parameters.margin, ice_classes=ice_classes, priors=priors),
         training=read_labels(training, mapping.crs, mapping.layer) if training else (),
         signatures=read_signatures(signatures) if signatures else None,
-        test=read_labels(reference, mapping.crs) if reference else (),
-        ancillary=ancillary(training=training, signatures=signatures, test=reference),
+        reference=read_labels(reference, mapping.crs) if reference else (),
+        ancillary=ancillary(training=training, signatures=signatures, reference=reference),
     )
     taught = (
         order.signatures.classifier.classes if order.signatures else {label.name for label in order.training}
     )
     ice_codes(tuple(sorted(taught)), order.options)
-    if unknown := sorted({label.name for label in order.test} - set(taught)):
+    if unknown := sorted({label.name for label in order.reference} - set(taught)):
         raise InputError(
             f"{reference}: {', '.join(unknown)} is not among the trained classes, {', '.join(sorted(taught))}"
         )

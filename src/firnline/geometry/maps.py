@@ -12,12 +12,11 @@ from affine import Affine
 from pyproj import CRS, Geod
 from shapely.geometry.base import BaseGeometry
 
-from firnline.errors import InputError
+from firnline.geometry.footprint import ring_footprint, wrap
 from firnline.geometry.grid import Grid
 from firnline.geometry.projection import WGS84, local_crs, reproject, transformer
 from firnline.methods.arrays import Floats, Ints
 
-MAX_PIXELS = 250_000_000
 _GEOD = Geod(ellps="WGS84")
 
 
@@ -59,11 +58,6 @@ class MapGrid:
         # A footprint comes back from longitude and latitude a little off the pixel edges.
         left, bottom, right, top = *np.floor([west + 0.3, south + 0.3]), *np.ceil([east - 0.3, north - 0.3])
         height, width = max(1, int(top - bottom)), max(1, int(right - left))
-        if height * width > MAX_PIXELS:
-            raise InputError(
-                f"{width} × {height} pixels is over the limit of {MAX_PIXELS // 10**6} million; "
-                "give a smaller --area or a larger --pixel-m"
-            )
         corner = float(x0 + left * spacing), float(y0 + top * spacing)
         return cls(crs, *corner, spacing, height, width, round(spacing * scale, 4))
 
@@ -120,6 +114,18 @@ class MapGrid:
     def to_wgs84(self, geometry: Any) -> Any:
         """The reverse of `to_pixels`."""
         return shapely.transform(geometry, self.lon_lat, interleaved=False)
+
+    def to_globe(self, geometry: shapely.Polygon | shapely.LineString) -> BaseGeometry:
+        """`to_wgs84` for a result, which may be long, cross the antimeridian or go round a pole."""
+        # Long straight sides would bend in longitude and latitude.
+        placed = self.to_wgs84(shapely.segmentize(geometry, max(1, 1000 / self.pixel_m)))
+        if placed.bounds[2] - placed.bounds[0] < 180:
+            return placed
+        if isinstance(placed, shapely.LineString):
+            lon, lat = shapely.get_coordinates(placed).T
+            return wrap(shapely.linestrings(np.unwrap(lon, period=360), lat))
+        outer, *holes = (ring_footprint(*shapely.get_coordinates(r).T) for r in shapely.get_rings(placed))
+        return outer.difference(shapely.union_all(holes)) if holes else outer
 
     def lon_lat(self, columns: Any, rows: Any) -> tuple[Floats, Floats]:
         return transformer(self.crs, WGS84).transform(*(self.transform * (columns, rows)))
@@ -179,16 +185,14 @@ class MapGrid:
         rows, columns = np.hstack(found)[:, np.concatenate(keys).argsort()[:count]]
         return np.minimum(rows, self.height - 1), np.minimum(columns, self.width - 1)
 
-    def polygons(self, classes: Ints) -> list[tuple[int, shapely.Polygon, float]]:
+    def polygons(self, classes: Ints) -> list[tuple[int, BaseGeometry, float]]:
         """Each patch of a positive code: the code, its WGS 84 outline and its area in km²."""
         patches = []
         for outline, code in rasterio.features.shapes(
             classes.astype(np.int16 if classes.itemsize == 1 else np.int32), classes > 0
         ):
             patch = shapely.geometry.shape(outline)
-            # Long straight sides would bend in longitude and latitude.
-            placed = self.to_wgs84(shapely.segmentize(patch, max(1, 1000 / self.pixel_m)))
-            patches.append((int(code), placed, patch.area * self.pixel_m**2 / 1e6))
+            patches.append((int(code), self.to_globe(patch), patch.area * self.pixel_m**2 / 1e6))
         return patches
 
 

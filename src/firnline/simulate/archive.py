@@ -15,6 +15,7 @@ import shapely
 from rasterio.transform import from_origin
 
 from firnline.errors import InputError
+from firnline.exchange.paths import plainly_named
 from firnline.geometry.grid import Grid
 from firnline.geometry.projection import WGS84
 from firnline.methods.arrays import Floats, Mask
@@ -54,8 +55,6 @@ class Truth:
     front: shapely.LineString
     """In WGS 84."""
     position_m: float
-    front_hidden: float
-    """Share of cloud at the front."""
     limits: dict[str, TrueLimit]
     """The lines that are on the glacier and that this kind of sensor can see."""
     snow_fraction: float | None = None
@@ -222,12 +221,12 @@ def _truth(coast: Coast, day: Day, surface: Surface, index: int, layers: list[Fl
             limits[kind] = TrueLimit(along_m, float(valley.surface_m(np.array(along_m))), float(hidden))
     front = valley.line(day.fronts_m[index, across], FRONT_ACROSS_M[across])
     if not layers:
-        return front, position_m, 0.0, limits
+        return front, position_m, limits
     inside = (
         own & (coast.inland_m < 0) & (coast.along_m > FIRST_FRONT_M) & (coast.along_m < valley.axis[0][-1])
     )
     snow, cloud = (float((layer[inside] > 0.5).mean()) for layer in layers[:2])
-    return front, position_m, float(layers[1][near(position_m)].mean()), limits, snow, cloud
+    return front, position_m, limits, snow, cloud
 
 
 def _row(path: Path, acquired: datetime, kind: str) -> tuple[str, ...]:
@@ -243,7 +242,8 @@ def _write_glaciers(folder: Path, glaciers: Sequence[Glacier]) -> None:
     }
     for shape in ("centerline", "outline"):
         table = gpd.GeoDataFrame(columns, geometry=[getattr(g, shape) for g in glaciers], crs=WGS84)
-        table.to_file(folder / f"{shape}s.geojson", COORDINATE_PRECISION=7)
+        with plainly_named(folder / f"{shape}s.geojson") as path:
+            table.to_file(path, COORDINATE_PRECISION=7)
 
 
 def _write_raster(path: Path, grid: Grid, bands: Any, names: Sequence[str], scale: float = 1.0) -> None:

@@ -26,10 +26,10 @@ def write_scene(path: Path, grid: MapGrid, image_db: Floats) -> Path:
     return write_cog(path, grid, {"hh": image_db})
 
 
-def write_labels(path: Path, grid: MapGrid, labels: Sequence[tuple[str, Any]]) -> Path:
+def write_labels(path: Path, grid: MapGrid, labels: Sequence[tuple[str, Any]], **columns: str) -> Path:
     """From class names and geometries in pixels."""
     names, shapes = zip(*labels, strict=True)
-    frame = gpd.GeoDataFrame({"class": names}, geometry=grid.to_wgs84(np.array(shapes)), crs=WGS84)
+    frame = gpd.GeoDataFrame({"class": names, **columns}, geometry=grid.to_wgs84(np.array(shapes)), crs=WGS84)
     path.write_text(frame.to_json(drop_id=True), encoding="utf-8")
     return path
 
@@ -62,7 +62,7 @@ def margin_labels(classes: Ints, seed: int) -> tuple[list[tuple[str, Any]], list
 
 
 def write_margin(folder: Path, seed: int = 0, shape: tuple[int, int] = (480, 720)) -> dict[str, Any]:
-    """Two scenes ten years apart, `training` and `test` files, and the true `limits` in WGS 84."""
+    """Two scenes ten years apart, `training` and `test` for the first, and the true `limits` in WGS 84."""
     grid, dates = margin_grid(shape), {"1997-07-25": 0.0, "2007-07-25": RETREAT_M}
     made = [margin.simulate_margin(seed, shape, retreat_m) for retreat_m in dates.values()]
     scenes = [
@@ -73,7 +73,7 @@ def write_margin(folder: Path, seed: int = 0, shape: tuple[int, int] = (480, 720
     return {
         "scenes": scenes,
         "training": write_labels(folder / "training.geojson", grid, training),
-        "test": write_labels(folder / "test.geojson", grid, test),
+        "test": write_labels(folder / "test.geojson", grid, test, scene_id=scenes[0].stem),
         "limits": [grid.to_wgs84(each.limit) for each in made],
     }
 

@@ -6,7 +6,9 @@ from scipy.ndimage import gaussian_filter
 from firnline.methods.arrays import Floats
 
 
-def speckled(rng: np.random.Generator, power: Floats, looks: int, blur_px: float = 0.0) -> Floats:
+def speckled(
+    rng: np.random.Generator, power: Floats, looks: int, blur_px: float | tuple[float, float] = 0.0
+) -> Floats:
     """Power under independent looks. `blur_px` is the sigma of the radar's response to a point.
 
     ERS and RADARSAT products have pixels of half their resolution, which is a `blur_px` of about 0.7.

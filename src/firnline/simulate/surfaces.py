@@ -27,7 +27,9 @@ def crevasses(
     return depth_db * np.exp(0.2 * blobs(rng, shape, 2 * spacing_px)) * np.sin(phase)
 
 
-def radar_amplitude(rng: np.random.Generator, decibels: Floats, blur_px: float = 0.7) -> Floats:
+def radar_amplitude(
+    rng: np.random.Generator, decibels: Floats, blur_px: float | tuple[float, float] = 0.7
+) -> Floats:
     """As in an ERS precision image: three looks, and pixels of half the resolution."""
     return np.sqrt(speckled(rng, 10 ** (decibels / 10), 3, blur_px))
 

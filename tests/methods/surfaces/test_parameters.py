@@ -47,6 +47,15 @@ def test_pure_speckle_has_no_spacing(blur_px):
     assert np.isnan(describe(speckle.reshape(-1, 40, 40)).mindist).all()
 
 
+def test_no_data_makes_no_spacing_and_hides_none():
+    rng, (rows, columns) = np.random.default_rng(0), np.indices((100, 100))
+    speckle = radar_amplitude(rng, np.zeros((15_000, 100))).reshape(-1, 100, 100)
+    ridges = [radar_amplitude(rng, crevasses(rng, (100, 100), 9, normal)) for normal in range(0, 180, 15)]
+    for missing in ((rows + columns // 7) % 16 < 5, np.abs(rows - 50) > 27):  # scan-line gaps; a tongue
+        assert np.isnan(describe(np.where(missing, np.nan, speckle)).mindist).all()
+        np.testing.assert_allclose(describe(np.where(missing, np.nan, ridges)).mindist, 9, atol=1)
+
+
 def test_a_constant_window_has_no_spacing():
     assert np.isnan(describe([np.full((40, 40), 0.3)]).mindist).all()
 

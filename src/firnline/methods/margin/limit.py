@@ -48,10 +48,10 @@ class Limit:
 
 
 def find_limit(
-    classified: Classified, signatures: Signatures, options: MarginOptions
+    classified: Classified, pixel_m: float, signatures: Signatures, options: MarginOptions
 ) -> tuple[Mask, list[Limit]]:
     """The ice mass and its limit."""
-    classes, pixel_m = signatures.classifier.classes, signatures.preparation.pixel_m
+    classes = signatures.classifier.classes
     codes, valid = ice_codes(classes, options), classified.classes != 0
     window = window_pixels(majority_window_m(options, pixel_m), pixel_m, least=3)
 

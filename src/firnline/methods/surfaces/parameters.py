@@ -11,6 +11,8 @@ from firnline.methods.arrays import Floats
 from firnline.methods.surfaces.variograms import DIRECTIONS_DEG, Variograms
 
 BUTTERWORTH_ORDER = 2
+LEAST_PAIRS = 0.3
+"""Of the first lag's. A lag with fewer, as beside no data, proves nothing. A full window has more at all."""
 
 
 @dataclass(frozen=True)
@@ -82,7 +84,10 @@ def standard_errors(found: Variograms, smooth: Floats) -> Floats:
     correlation = np.clip(1 - isotropic / np.maximum(level, 1e-300), 0, 1)
     correlation *= np.minimum.accumulate(correlation, axis=-1) > 0
     area = 1 + correlation**2 @ (2 * np.pi * np.arange(1.5, smooth.shape[-1] + 1))
-    pairs = np.maximum.accumulate((found.pairs / np.maximum(found.offsets, 1))[..., ::-1], axis=-1)[..., ::-1]
+    pairs = found.pairs / np.maximum(found.offsets, 1)
+    # A lag that the pixel grid lacks is interpolated, and is as sure as the next.
+    pairs = np.where(found.offsets > 0, pairs, np.roll(pairs, -1, axis=-1))
+    pairs = np.where(pairs >= LEAST_PAIRS * pairs.max(axis=-1, keepdims=True), pairs, 0)
     return level[..., None] * np.sqrt(area[..., None, None] / np.maximum(pairs, 1e-6))
 
 
