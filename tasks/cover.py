@@ -22,7 +22,7 @@ from firnline.tasks.placement import placed
 from firnline.tasks.step import Archive, Case
 from firnline.tasks.strips import Strips, strip_parameters
 
-VERSION = 1
+VERSION = 2
 MAX_CELLS = 1_500_000
 """A larger outline's box is sampled on a multiple of 30 m."""
 MAX_SPACING_M = 240.0
@@ -138,6 +138,7 @@ def _roughness(case: Case, strips: Strips, grid: Grid, inside: Mask) -> Floats |
 def _result(chip: Chip, cover: Cover, snow: Mask) -> Result:
     light, line = chip.light, cover.snow_line
     has_data = chip.inside & np.isfinite(light.reflectance["nir"])
+    doubts = {"near_infrared_only": len(light.reflectance) == 1, "cloud_unchecked": light.cloud is None}
     return Result(
         COVER,
         mask_outline(chip.grid, remove_patches(snow, 4 * chip.grid.spacing_m**2, chip.grid.spacing_m)),
@@ -145,10 +146,10 @@ def _result(chip: Chip, cover: Cover, snow: Mask) -> Result:
         elevation_m=round(line.elevation_m, 1) if line and line.elevation_m is not None else None,
         elevation_uncertainty_m=round(line.uncertainty_m, 1) if line and line.uncertainty_m else None,
         snow_fraction=round(cover.snow_fraction, 4),
+        snow_fraction_uncertainty=round(cover.uncertainty, 3),
         cloud_fraction=None if light.cloud is None else round(float(light.cloud[has_data].mean()), 4),
-        flags=cover.flags + (("near_infrared_only",) if len(light.reflectance) == 1 else ()),
+        flags=cover.flags + tuple(name for name, holds in doubts.items() if holds),
         details={
-            "snow_fraction_uncertainty": round(cover.uncertainty, 3),
             "accumulation_area_ratio": round(cover.accumulation_area_ratio, 4),
             "hidden_fraction": round(cover.hidden_fraction, 4),
             "terrain_corrected": light.corrected,

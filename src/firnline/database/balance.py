@@ -1,7 +1,6 @@
 """The end-of-summer snow line and accumulation area ratio of each glacier and balance year."""
 
 from collections import defaultdict
-from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -9,7 +8,7 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from firnline.database.models import GlacierRow, ResultRow
-from firnline.database.rates import TRUSTED
+from firnline.database.rates import TRUSTED, trusted
 from firnline.database.views import EVERYTHING, VIEWS, Selection, select_from
 from firnline.methods.cover.balance import balance_year, season_flags
 
@@ -32,12 +31,11 @@ def balance_years(session: Session, selection: Selection = EVERYTHING) -> pd.Dat
 
     Snow cover within the outline is used where a season has any, and otherwise the centerline's snow line.
     """
-    selection = replace(selection, statuses=selection.statuses or TRUSTED)
     latitude = {
         name: point.y for name, point in session.execute(select(GlacierRow.glacier_id, GlacierRow.geom))
     }
     years = {}
-    for sightings in (_on_centerline(session, selection), _in_outline(session, selection)):
+    for sightings in (_on_centerline(session, trusted(selection)), _in_outline(session, selection)):
         seasons: dict[tuple[str, int], list[_Sighting]] = defaultdict(list)
         for melt, row in sightings:
             if year := balance_year(row["acquired"].date(), latitude[row["glacier_id"]]):
@@ -58,12 +56,16 @@ def _in_outline(session: Session, selection: Selection) -> list[_Sighting]:
     view = VIEWS["cover"].c
     columns = (*(each for each in view if each.name != "geom"), ResultRow.label, ResultRow.details)
     query = select_from("cover", selection).with_only_columns(*columns).where(ResultRow.id == view.result_id)
+    if not selection.statuses:
+        # Cloud can only add snow, and the scene with the least is taken. Its flag goes with it.
+        unchecked = (view.status == "review") & (view.flags == "cloud_unchecked")
+        query = query.where(view.status.in_(TRUSTED) | unchecked)
     sightings: list[_Sighting] = []
     for row in session.execute(query):
         ratio = row.details.get("accumulation_area_ratio", row.snow_fraction)
         own = {
             "accumulation_area_ratio": ratio,
-            "ratio_uncertainty": row.details.get("snow_fraction_uncertainty"),
+            "ratio_uncertainty": row.snow_fraction_uncertainty,
         }
         sightings.append(((-ratio,), row._asdict() | own | {"state": row.label, "source": "outline"}))
     return sightings
