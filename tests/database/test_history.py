@@ -7,6 +7,7 @@ import pytest
 
 from firnline.database.analyses import Analysis, store_analysis
 from firnline.database.connection import Database
+from firnline.database.dems import DemIndex, add_dem
 from firnline.database.glaciers import add_glaciers, load_glaciers
 from firnline.database.lineage import lineage
 from firnline.database.transfer import copy_database
@@ -17,7 +18,8 @@ from firnline.exchange.scene_list import read_scene_list
 from firnline.flows.intake import Entry, Unreadable, register
 from firnline.geometry.centerline import extend_seaward
 from firnline.parameters import Parameters
-from firnline.records import Finding, Recipe
+from firnline.records import Dem, Finding, Recipe
+from firnline.storage import checksum
 from tests.processed import process
 from tests.stored import row_counts
 
@@ -33,6 +35,15 @@ def filled(database, small_archive):
 def fronts(database, **selection):
     with database.read() as session:
         return read_layer(session, "fronts", Selection(**selection))
+
+
+def test_a_dem_first_given_to_one_analysis_can_be_registered(database, small_archive):
+    dem = Dem(str(small_archive.dem), checksum(str(small_archive.dem)), "geoid")
+    with database.write() as session:
+        store_analysis(session, Analysis(Recipe("elevation", "shading", 1, dems=(dem,))), Finding())
+        assert DemIndex(session).dems == []
+        assert add_dem(session, dem.uri, "geoid")
+        assert DemIndex(session).over([small_archive.glaciers[0].centerline]) == (dem,)
 
 
 def test_a_decision_survives_a_new_centerline_and_follows_it(filled, firnline, small_archive):
@@ -68,8 +79,8 @@ def test_a_failure_displaces_no_result(filled, small_archive):
     assert list(fronts(filled).result_id) == list(before.result_id)
     with filled.write() as session:
         assert (
-            store_analysis(session, analysis, Finding("skipped", "cloud at s3://b/a?sig=1")).reason
-            == "cloud at s3://b/a"
+            store_analysis(session, analysis, Finding("skipped", "cloud at https://b/a?sig=1")).reason
+            == "cloud at https://b/a"
         )
         settle(session, glacier.glacier_id, Parameters())
     assert len(fronts(filled)) == len(before) - 1

@@ -142,6 +142,19 @@ def test_no_form_of_address_shows_its_password_or_becomes_a_file(location, home,
     assert not list(home.parent.iterdir())
 
 
+def test_an_archived_geopackage_is_read_and_not_written(tmp_path, small_archive, monkeypatch):
+    with Database(path := tmp_path / "2020 #1?" / "firnline.gpkg") as database, database.write() as session:
+        add_glaciers(session, small_archive.glaciers[:1])
+    files = set(path.parent.iterdir())
+    monkeypatch.setattr("os.access", lambda *_: False)  # permissions do not bind root
+    with Database(path) as database:
+        with database.read() as session:
+            assert len(session.scalars(select(GlacierRow)).all()) == 1
+            assert set(path.parent.iterdir()) == files
+        with pytest.raises(InputError, match="read but not written"), database.write() as session:
+            add_glaciers(session, small_archive.glaciers)
+
+
 def test_someone_elses_database_is_left_untouched(tmp_path, postgis_url):
     gpd.GeoDataFrame(geometry=[shapely.Point(1, 2)], crs=4326).to_file(path := tmp_path / "mine.gpkg")
     before = path.read_bytes()

@@ -1,12 +1,14 @@
 """Opens the glacier database, on PostGIS or as a GeoPackage, and brings its schema up to date."""
 
+import os
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
-from sqlalchemy import URL, Connection, Engine, create_engine, event, exc, inspect, make_url, text
+from sqlalchemy import URL, Connection, Engine, NullPool, create_engine, event, exc, inspect, make_url, text
 from sqlalchemy.orm import Session
 
 from firnline.database.geopackage import register_functions
@@ -71,6 +73,8 @@ class Database:
             cause = redact(str(fault).strip().splitlines()[0])
             if type(fault) is sqlite3.DatabaseError:
                 raise InputError(f"{self.name}: damaged, or not a GeoPackage ({cause})") from error
+            if getattr(fault, "sqlite_errorname", "").startswith("SQLITE_READONLY"):
+                raise InputError(f"{self.name}: may be read but not written; work on a copy") from error
             if isinstance(error, exc.OperationalError | exc.InterfaceError | sqlite3.OperationalError):
                 raise ServiceError(f"the database at {self.name} cannot be used: {cause}") from error
             raise
@@ -130,8 +134,13 @@ def _geopackage(path: Path, create: bool) -> Engine:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        raise InputError(f"{path.parent}: {error.strerror}") from error
-    engine = create_engine(URL.create("sqlite", database=str(path)), connect_args={"timeout": LOCK_TIMEOUT_S})
+        raise InputError(f"{path.parent}: cannot be made a folder ({error.strerror})") from error
+    url = URL.create("sqlite", database=str(path))
+    writable = not path.exists() or all(os.access(each, os.W_OK) for each in (path, path.parent))
+    if writable:
+        engine = create_engine(url, connect_args={"timeout": LOCK_TIMEOUT_S})
+    else:  # unpooled, so that each session looks anew for its owner's log
+        engine = create_engine(url, creator=partial(_open_to_read, path), poolclass=NullPool)
 
     @event.listens_for(engine, "connect")
     def prepare(connection: sqlite3.Connection, _: Any) -> None:
@@ -143,7 +152,7 @@ def _geopackage(path: Path, create: bool) -> Engine:
         if tables and "verdicts" not in tables:
             connection.close()
             raise InputError(f"{path}: holds other data; Firnline needs a GeoPackage of its own")
-        if connection.execute("PRAGMA journal_mode").fetchone()[0] != "wal":
+        if writable and connection.execute("PRAGMA journal_mode").fetchone()[0] != "wal":
             with FileLock(f"{path}.lock"):  # this change does not wait for other connections by itself
                 connection.execute("PRAGMA journal_mode = WAL")
         connection.execute("PRAGMA synchronous = NORMAL")
@@ -158,3 +167,9 @@ def _geopackage(path: Path, create: bool) -> Engine:
         )
 
     return engine
+
+
+def _open_to_read(path: Path) -> sqlite3.Connection:
+    """A colleague's or an archived file. SQLite would want to make a log beside it, even to read."""
+    how = "mode=ro" if Path(f"{path}-wal").exists() else "immutable=1"
+    return sqlite3.connect(f"{path.resolve().as_uri()}?{how}", uri=True, check_same_thread=False)
