@@ -25,7 +25,7 @@ from firnline.methods.sun import sun_position
 from firnline.records import Finding, Result
 from firnline.tasks.areas import TILE_PIXELS, AreaSettings, Mapped, Site, Spread
 
-METHOD, VERSION = "bindschadler-1994", 2
+METHOD, VERSION = "bindschadler-1994", 3
 DEM = "dem"
 MAX_PIXELS = 80_000_000
 _SHARES = ("cloud", "cloud_shadow", "saturated")

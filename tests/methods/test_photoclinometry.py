@@ -75,6 +75,15 @@ def test_least_squares_beats_profiles_and_the_control_alone(case):
     assert curve[-1]["method_m"] > curve[1]["method_m"] and best.report["flags"] == []
 
 
+def test_the_lattice_leaves_no_chequers_in_the_relief():
+    rng = np.random.default_rng(5)
+    truth = ice_stream(256, 61, rng)
+    cosine = lambert(truth, 61, 255, 15.8)
+    image, control = landsat_counts(cosine, 61, rng), flight_lines(truth, 61, rng)
+    found = derive_surface(image, 61, Sun(255, 15.8), control, PhotoclinometryOptions())
+    assert rms(lambert(found.elevation_m, 61, 255, 15.8) - cosine) < 7e-4
+
+
 def test_a_biased_track_shows_whole_in_its_residuals(case):
     _, image, control = case
     own = control.tracks == np.bincount(control.tracks).argmax()

@@ -17,7 +17,7 @@ from scipy import fft, sparse
 from scipy.interpolate import make_interp_spline
 from scipy.linalg import cho_solve_banded, cholesky_banded
 from scipy.linalg.lapack import dtbtrs
-from scipy.ndimage import gaussian_filter, map_coordinates
+from scipy.ndimage import convolve1d, gaussian_filter, map_coordinates
 
 from firnline.methods.arrays import Floats, Ints
 from firnline.methods.means import block_mean, running_mean
@@ -191,7 +191,12 @@ class Solution:
 
     def elevation(self, gain: float) -> Floats:
         nodes = (self.from_control + gain * self.from_image)[self.lattice.nodes]
-        return self.lattice.enlarge(nodes) + np.float32(gain) * self.lattice.fine
+        # A cell's slope is blind to chequers among its corners, so noise grows there. This takes out
+        # waves two cells long, and keeps three quarters of those of four.
+        nodes = np.pad(nodes, 2, mode="reflect", reflect_type="odd")
+        for axis in (0, 1):
+            nodes = convolve1d(nodes, np.array([-1, 4, 10, 4, -1]) / 16, axis)
+        return self.lattice.enlarge(nodes[2:-2, 2:-2]) + np.float32(gain) * self.lattice.fine
 
     def sigma(self, rng: np.random.Generator, draws: int) -> Floats:
         """The formal error at the nodes, from random surfaces that fit as well as this one."""
