@@ -14,6 +14,24 @@ from firnline.database.models import Base
 from firnline.parameters import Parameters
 
 MADE = "<!-- Made from the code by `make reference`. -->"
+RULES = """\
+These hold for every command:
+
+- **Exit codes:** 0 done; 1 a scene or service failed, and the rest is stored; 2 bad usage or input;
+  130 Ctrl-C; 141 the reader of a pipe left.
+- **Output:** with `--json`, standard output holds JSON alone. Errors and warnings go to standard error.
+- **Files:** missing folders are made, and a file is replaced only when the new one is complete.
+  A Firnline database and the command's own input are never written over.
+- **Dates:** a year, a day or a time, in UTC. `--start` and `--end` both count.
+- **Glaciers:** `--glacier` takes a `glacier_id`, and refuses one that is not there."""
+
+
+def description(text):
+    """Lines after a \\b are laid out by hand."""
+    parts = [
+        f"```text{part[1:]}\n```" if part.startswith("\b") else cell(part) for part in text.split("\n\n")
+    ]
+    return ["\n\n".join(parts)]
 
 
 def cell(text):
@@ -22,18 +40,14 @@ def cell(text):
 
 def commands():
     lines = [MADE, "# Commands", ""]
-    lines += [
-        "Exit codes: 0 done; 1 something failed and the rest is stored; 2 bad usage or input;",
-        "130 interrupted.",
-        "With `--json`, standard output holds JSON alone.",
-    ]
+    lines += [RULES]
     for title, group in COMMANDS.items():
         lines += ["", f"## {title}"]
         for name in group:
             top = typer.main.get_command(import_module(f"firnline.cli.{name}").app)
             below = {f"{name} {sub}": command for sub, command in getattr(top, "commands", {}).items()}
             for words, command in (below or {name: top}).items():
-                lines += ["", f"### firnline {words}", "", cell(command.help)]
+                lines += ["", f"### firnline {words}", "", *description(command.help)]
                 if rows := [parameter_row(each) for each in command.params if not each.hidden]:
                     lines += ["", "| argument or option | default | meaning |", "|---|---|---|", *rows]
     return lines
