@@ -30,6 +30,8 @@ from firnline.settings import load_settings
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from firnline.parameters import FrontMethod
+
 Names = str | Sequence[str] | None
 
 
@@ -112,7 +114,7 @@ class Project:
     def run(
         self,
         *sources: str | Path,
-        method: Literal["learned", "texture"] | None = None,
+        method: "FrontMethod | None" = None,
         collection: Names = None,
         max_cloud: float | None = None,
         **scope: Unpack[Scope],
