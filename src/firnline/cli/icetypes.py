@@ -173,7 +173,8 @@ def _show_polygons(scene: dict[str, Any]) -> None:
 def _show_accuracy(accuracy: dict[str, Any] | None) -> None:
     if accuracy is None:
         return print("The reference has no class on a classified pixel.")
-    print("\nAgainst the reference (Z over 1.96 is significant, if pixels were independent):")
+    print("\nAgainst the reference. Z compares two methods, or on the diagonal one with chance;")
+    print("over 1.96 is significant, if pixels were independent.")
     shell.print_table(
         ["method", "accuracy", "kappa", *(f"Z {name}" for name in accuracy["methods"])],
         [

@@ -40,4 +40,5 @@ def _outline(values: dict[str, Any], indent: str = "") -> Iterator[str]:
                 yield f"{indent}{name}"
                 yield from _outline(group, indent + "  ")
         else:
-            yield f"{indent}{name}: {', '.join(map(str, groups))}"
+            shown = (f"{each:.7g}" if isinstance(each, float) else str(each) for each in groups)
+            yield f"{indent}{name}: {', '.join(shown)}"

@@ -40,4 +40,4 @@ def status(as_json: options.AsJson = False) -> None:
             if age == 0
             else [f"Before: {title}: {summary.headline()}"]
         )
-    shell.print_lines(*lines)
+    shell.print_lines(*dict.fromkeys(lines))  # the last run's failures are mostly listed above
