@@ -8,6 +8,7 @@ x-health: &health
   start_period: 30s
 
 x-environment: &environment
+  FIRNLINE_HOME: /data  # for firnline.toml
   FIRNLINE_CACHE_URL: s3://firnline/cache
   FIRNLINE_DASK_ADDRESS: tcp://dask-scheduler:8786
   PREFECT_API_URL: http://prefect:4200/api
@@ -136,7 +137,7 @@ services:
     environment:
       <<: [*environment, *database]
       FIRNLINE_WEB_TOKEN: ${WEB_TOKEN:?set it in .env}
-      PREFECT_UI_URL: http://127.0.0.1:4200
+      PREFECT_UI_URL: http://127.0.0.1:4200/v2
     ports: ["127.0.0.1:8000:8000"]
     healthcheck:
       <<: *health

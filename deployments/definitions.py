@@ -16,6 +16,7 @@ from prefect.workers.process import ProcessWorker
 from firnline.errors import InputError
 from firnline.flows.request import Request
 from firnline.flows.scenes import process_scenes
+from firnline.settings import load_settings
 
 ARRIVAL_EVENT = "firnline.scenes.arrived"
 REPROCESS, ARRIVALS = "reprocess", "arrivals"
@@ -34,11 +35,16 @@ def _deployments(cron: str, scheduled: Request, work_pool: str | None = None) ->
         parameters={"request": {"__prefect_kind": "json", "value": from_event}},
     )
     define: Callable[..., Any] = process_scenes.to_deployment
-    common = {
+    common: dict[str, Any] = {
         "entrypoint_type": EntrypointType.MODULE_PATH,
         "work_pool_name": work_pool,
         "concurrency_limit": 1,
     }
+    if work_pool is not None:  # its worker runs a flow in a temporary folder, which has no firnline.toml
+        places = load_settings().environment()
+        common["job_variables"] = {
+            "env": {name: places[name] for name in ("FIRNLINE_HOME", "FIRNLINE_CONFIG")}
+        }
     return [
         define(
             REPROCESS,

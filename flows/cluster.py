@@ -21,6 +21,7 @@ from firnline.flows import workers
 from firnline.flows.crashes import mark_task_crashed
 from firnline.flows.finished import Finished, Job
 from firnline.settings import load_settings
+from firnline.version import code_version
 
 logger = logging.getLogger(__name__)
 
@@ -82,6 +83,12 @@ def _greet(client: Client, address: str) -> None:
         raise ServiceError(f"the workers of {address} cannot run Firnline: {error}") from error
     if not versions:
         logger.warning("the Dask cluster at %s has no workers yet; waiting for one", address)
+    # Results are stored under this process's version, and would never be seen as stale.
+    for version in set(versions.values()) - {code_version()}:
+        cause = f"workers of {address} run Firnline {version}, but this is {code_version()}; restart them"
+        if version.partition("+")[0] != code_version().partition("+")[0]:
+            raise ServiceError(cause)
+        logger.warning("%s", cause)
 
 
 def fan_out(task: Callable[[Job], Any], jobs: Iterable[Job]) -> Iterator[Finished[Job]]:
@@ -134,7 +141,7 @@ def _land(job: Job, future: Any) -> Finished[Job]:
     try:
         return Finished(job, task_run_id, future.result())
     except CancelledError as error:
-        raise ServiceError(f"the Dask scheduler is gone ({error})") from error
+        raise ServiceError("the Dask scheduler is gone; finished scenes are stored, so run again") from error
     except Exception as error:
         if task_run_id and isinstance(error, KilledWorker):
             mark_task_crashed(task_run_id)

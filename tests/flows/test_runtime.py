@@ -60,6 +60,12 @@ def test_a_notebook_with_its_own_settings_runs_on_a_cluster_that_has_served_anot
     assert len(json.loads(Path(f"{ODD}.geojson").read_text())["features"]) == 8
 
 
+def test_workers_of_another_release_are_refused(firnline, orchestrated, small_archive, monkeypatch):
+    monkeypatch.setattr("firnline.flows.cluster.code_version", lambda: "99.0+abc")
+    firnline("glaciers", "add", small_archive.centerlines)
+    assert "but this is 99.0+abc" in firnline("run", small_archive.scene_list, code=1).err
+
+
 SCRIPT = """
 import json, os, psutil
 from distributed import Client

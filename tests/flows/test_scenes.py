@@ -8,11 +8,10 @@ from pathlib import Path
 import geopandas as gpd
 import pytest
 
+from tests.processed import TEXTURE
 from tests.stored import row_counts
 
 pytestmark = pytest.mark.usefixtures("orchestrated")
-
-TEXTURE = 'analyse = ["front"]\n[front]\nmethod = "texture"\n'
 
 
 @pytest.fixture
