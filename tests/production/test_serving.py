@@ -9,6 +9,7 @@ from uuid import uuid4
 import httpx
 import psutil
 
+from firnline.web.review import run_url
 from infra.services import free_port
 from tests.services import missing
 from tests.stored import current_results
@@ -25,11 +26,14 @@ def finished_runs(site, deployment, api=None):
 def test_a_work_pool_runs_arrivals_once_however_often_announced(make_site, stack, undisturbed):
     site = make_site(stack)
     assert "no Firnline deployments" in site.run("watch", "archive", "--once", code=2)
+    (site.folder / "firnline.toml").write_text("")
     server = site.start("serve", "archive", "--settle-s", 1, "--interval-s", 1)
     (first,) = site.until(lambda: finished_runs(site, "arrivals"))
     assert (first["state_type"], first["work_pool_name"]) == ("COMPLETED", "firnline")
     assert first["name"] == f"{site.scenes[0].stem}.tif and 3 more"
     assert site.results() == undisturbed
+    deployed = site.prefect(f"deployments/{first['deployment_id']}")
+    assert deployed["job_variables"]["env"]["FIRNLINE_CONFIG"] == str(site.folder / "firnline.toml")
 
     event, *_ = site.prefect("events/filter", {"filter": {"event": {"name": ["firnline.scenes.arrived"]}}})[
         "events"
@@ -51,7 +55,7 @@ def test_a_work_pool_runs_arrivals_once_however_often_announced(make_site, stack
     site.finish(server, code=130)
 
 
-def test_serve_on_a_laptop_watches_schedules_and_shows_a_dashboard(embedded, undisturbed, tmp_path):
+def test_serve_on_a_laptop_schedules_and_shows_a_dashboard(embedded, undisturbed, tmp_path, monkeypatch):
     from playwright.sync_api import sync_playwright
 
     site, port = embedded, free_port()
@@ -79,7 +83,8 @@ def test_serve_on_a_laptop_watches_schedules_and_shows_a_dashboard(embedded, und
         page, asked = browser.new_page(viewport={"width": 1300, "height": 1100}), []
         page.set_default_timeout(120_000)
         page.on("request", lambda request: asked.append(request.url))
-        page.goto(f"http://127.0.0.1:{port}/runs/flow-run/{run['id']}")
+        monkeypatch.setenv("PREFECT_API_URL", api)
+        page.goto(run_url(run["id"]))  # as the glacier browser links to it
         page.get_by_text("FailedScenes").first.wait_for()
         page.screenshot(path=tmp_path / "run.png")
         for artifact in site.prefect("artifacts/filter", {"flow_runs": {"id": {"any_": [run["id"]]}}}, api):

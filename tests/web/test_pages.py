@@ -53,7 +53,7 @@ def test_decisions_change_the_series_and_the_rate(serve, awkward, monkeypatch):
 
     monkeypatch.setenv("PREFECT_API_URL", "http://user:secret@localhost:4321/api")
     run_url = requests.get(f"{api}/results/{first['result_id']}/lineage").json()["run_url"]
-    assert run_url == f"http://localhost:4321/runs/flow-run/{FLOW_RUN_ID}"
+    assert run_url == f"http://localhost:4321/v2/runs/flow-run/{FLOW_RUN_ID}"
 
 
 @pytest.mark.parametrize("database", ["geopackage"], indirect=True)

@@ -110,7 +110,7 @@ def result(site: ThisSite, session: Reading, result_id: int) -> Response:
 @router.get("/results/{result_id}/lineage")
 def result_lineage(session: Reading, result_id: int) -> Response:
     found = lineage(session, result_id)
-    run = found["run"] and f"{_dashboard()}/runs/flow-run/{found['run']['flow_run_id']}"
+    run = found["run"] and run_url(found["run"]["flow_run_id"])
     return JSONResponse(found | {"run_url": run})
 
 
@@ -167,10 +167,12 @@ def _place(
     return strip.frame.to_line(*shapely.get_coordinates(line).T)
 
 
-def _dashboard() -> str:
-    """The address of Prefect's pages, without any credentials that its variables hold."""
-    address = os.environ.get("PREFECT_UI_URL") or os.environ.get("PREFECT_API_URL") or ""
-    parts = urlsplit(address)
+def run_url(flow_run_id: str) -> str:
+    """The run's page on Prefect's dashboard, without any credentials that its variables hold."""
+    given = os.environ.get("PREFECT_UI_URL")
+    parts = urlsplit(given or os.environ.get("PREFECT_API_URL") or "")
     if parts.scheme not in ("http", "https"):
-        return LOCAL_DASHBOARD
-    return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{parts.path.rstrip('/').removesuffix('/api')}"
+        given, parts = None, urlsplit(LOCAL_DASHBOARD)
+    # Prefect's older pages, at the root, say "not found" where they should ask for the password.
+    path = parts.path.rstrip("/").removesuffix("/api") + ("" if given else "/v2")
+    return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{path}/runs/flow-run/{flow_run_id}"
