@@ -1,12 +1,15 @@
 """Dask workers on this machine, and what is done inside any worker beside its tasks."""
 
+import asyncio
 import gc
 import logging
+import signal
 import sys
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from contextvars import ContextVar
 from importlib.machinery import ModuleSpec
+from multiprocessing import resource_tracker
 from typing import Any
 
 import dask
@@ -34,12 +37,10 @@ def local_cluster(workers: int) -> Iterator[LocalCluster]:
         "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
         "distributed.worker.profile.enabled": False,
     }
-    with ExitStack() as stack:
-        stack.enter_context(dask.config.set(config))
-        stack.enter_context(_without_the_script())
-        yield stack.enter_context(
-            LocalCluster(
-                n_workers=workers,
+    with dask.config.set(config), _without_the_script():
+        with _deaf_to_ctrl_c():
+            cluster = LocalCluster(
+                n_workers=0,
                 threads_per_worker=1,
                 processes=True,
                 host="127.0.0.1",
@@ -49,7 +50,14 @@ def local_cluster(workers: int) -> Iterator[LocalCluster]:
                 silence_logs=logging.CRITICAL,
                 preload=[__name__],
             )
-        )
+
+        async def joined() -> None:
+            await asyncio.shield(cluster)  # Dask cannot close after a start that Ctrl-C cancelled
+
+        with cluster:
+            cluster.scale(workers)
+            cluster.sync(joined)
+            yield cluster
 
 
 @contextmanager
@@ -72,6 +80,17 @@ def _without_the_script() -> Iterator[None]:
         yield
     finally:
         main.__spec__ = spec
+
+
+@contextmanager
+def _deaf_to_ctrl_c() -> Iterator[None]:
+    """New threads, and the workers they start, inherit this. Dask cannot close one that died starting."""
+    resource_tracker.ensure_running()  # which unblocks the signal in whichever thread first needs it
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def dask_setup(_: Any) -> None:

@@ -61,6 +61,16 @@ def test_ctrl_c_leaves_no_process_and_no_running_run(embedded):
     assert "running" not in [each["status"] for each in runs(embedded)]
 
 
+def test_ctrl_c_while_the_workers_start_shows_no_traceback(embedded):
+    run = embedded.start()
+    flow = psutil.Process(run.pid)
+    embedded.until(lambda: len(flow.children()) >= 3)  # the API, Python's resource tracker and a worker
+    children = flow.children()
+    os.killpg(run.pid, signal.SIGINT)
+    embedded.finish(run, code=130)
+    embedded.until_gone(children)
+
+
 def test_postgis_is_restarted(production, postgis, undisturbed):
     trip, run = production.trip(), production.start()
     production.reached(trip)
