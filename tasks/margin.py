@@ -86,6 +86,7 @@ def run(site: Site, settings: Settings, spread: Spread, tile_pixels: int = TILE_
         "registration_m": registration_m,
         "ice_km2": round(int(np.count_nonzero(ice)) * km2, 4),
         "length_m": round(sum(limit.length_m for limit in limits)),
+        "ambiguous_m": round(sum(r.details["length_m"] for r in results if "ambiguous" in r.flags)),
         "types": _types(limits, registration_m),
         "class_km2": {name: round(int(count) * km2, 4) for name, count in counts.items()},
         "unclassified_share": round(float(unclassified / valid), 4),

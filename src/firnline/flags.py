@@ -32,6 +32,11 @@ _MEANINGS = {
     "partly_hidden": "Much of the glacier is hidden.",
     "snow_and_ice_alike": "Snow and ice look much alike in this scene.",
     "near_infrared_only": "With near infrared alone, bright ice may count as snow.",
+    # Ice margins
+    "uncalibrated": "The scene is uncalibrated, so the signatures may not hold for it.",
+    "other_platform": "The signatures were trained on another satellite.",
+    "other_band": "The signatures were trained on another polarisation.",
+    "poor_fit": "Much of the scene resembles no class.",
 }
 
 

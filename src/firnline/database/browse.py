@@ -50,7 +50,9 @@ def standing_results(
         select(verdict.result_id, verdict.glacier_id, verdict.scene_id, verdict.kind, verdict.status)
         .add_columns(verdict.flags, verdict.confidence, verdict.position_m, verdict.uncertainty_m)
         .add_columns(result.label, result.elevation_m, result.elevation_uncertainty_m, result.snow_fraction)
-        .add_columns(AnalysisRow.method, SceneRow.acquired, SceneRow.platform)
+        .add_columns(
+            result.snow_fraction_uncertainty, AnalysisRow.method, SceneRow.acquired, SceneRow.platform
+        )
         .join_from(verdict, result)
         .join(AnalysisRow)
         .join(SceneRow)

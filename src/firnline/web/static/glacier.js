@@ -5,7 +5,7 @@ import { Chart, statusLegend, timeSpan } from "./chart.js";
 import { extent, fill, h, onKeys } from "./dom.js";
 import { showLineage } from "./lineage.js";
 import { planView } from "./plan.js";
-import { KINDS, YEAR_MS, day, number, plural, sigma, signed, timeOf, trusted } from "./words.js";
+import { KINDS, YEAR_MS, day, number, plural, sigma, signed, snowSigma, timeOf, trusted } from "./words.js";
 
 const LIMITS = ["snow_line", "wet_snow_line", "dry_snow_line"];
 
@@ -214,9 +214,9 @@ function limitsCard(results, chart) {
 
 function coverCard(results, chart) {
   const covers = results.filter((result) => result.snow_fraction != null && result.kind === "cover");
-  const points = covers.map((result) => ({ result, y: 100 * result.snow_fraction }));
+  const points = covers.map((result) => ({ result, y: 100 * result.snow_fraction, sigma: snowSigma(result) }));
   const options = { height: 180, series: [{ name: "cover", points }], range: [-4, 104], joined: false };
-  return points.length > 0 && card("Snow cover", "Percent of the outline.", null, chart(options).element);
+  return points.length > 0 && card("Snow cover", "Percent of the outline, with one sigma.", null, chart(options).element);
 }
 
 function gapsCard(gaps) {

@@ -29,9 +29,12 @@ export const sigma = (value) => (value == null ? "" : ` ± ${number(value)}`);
 export const distance = (metres) =>
   metres < 1000 ? `${number(metres)} m` : `${+(metres / 1000).toFixed(1)} km`;
 
+export const snowSigma = ({ snow_fraction_uncertainty: share }) => (share == null ? null : 100 * share);
+
 /** What a result measured, with one sigma. */
 export function measured(result) {
-  if (result.snow_fraction != null) return `${number(100 * result.snow_fraction)}% snow`;
+  if (result.snow_fraction != null)
+    return `${number(100 * result.snow_fraction)}${sigma(snowSigma(result))}% snow`;
   if (result.kind !== "front" && result.elevation_m != null)
     return `${number(result.elevation_m)}${sigma(result.elevation_uncertainty_m)} m elevation`;
   if (result.position_m != null) return `${number(result.position_m)}${sigma(result.uncertainty_m)} m along`;
