@@ -4,15 +4,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from firnline.cli.shell import figure, print_table, printable
+from firnline.flags import explain
 
 if TYPE_CHECKING:
     from firnline.flows.area_request import AreaReport
-
-FLAGS = {
-    "uncalibrated": "the scene is uncalibrated, so the signatures may not hold for it",
-    "other_platform": "the signatures were trained on another satellite",
-    "poor_fit": "much of the scene resembles no class",
-}
 
 
 def show(
@@ -102,7 +97,12 @@ def _scene(scene: dict[str, Any]) -> None:
             ],
         )
     for flag in scene["flags"]:
-        print(f"Check it: {FLAGS[flag]}.")
+        print(f"Check it. {explain(flag)}")
+    if scene["ambiguous_m"]:
+        print(
+            f"Check it. Along {scene['ambiguous_m'] / 1000:.1f} km the classes hardly fix the limit, "
+            "and its uncertainty is large: those lines are flagged ambiguous."
+        )
     if accuracy := scene["accuracy"]:
         _accuracy(accuracy)
     print(f"Files: {Path(scene['files'][0]).parent}\n")
