@@ -9,6 +9,7 @@ _MEANINGS = {
     "faint_front": "The edge is faint.",
     "data_gap": "Much of the line crosses a gap in the data.",
     "obscured": "What lies around the line looks like neither ice nor sea: perhaps cloud, shadow or rock.",
+    "near_end_of_centerline": "The line is near an end of the centerline, so the front may lie beyond it.",
     # Fronts, by texture
     "no_known_front": "No front of this glacier is known, so the strongest edge was taken. "
     "One accepted or corrected front guides the other scenes.",

@@ -62,7 +62,8 @@ def test_every_form_of_product_is_read_under_an_awkward_name(tmp_path, request, 
     if store == "s3":
         upload(top.parent, bucket := request.getfixturevalue("s3_bucket"))
         top = f"{bucket}/{AWKWARD}"
-    expected = dict.fromkeys([*NAMES, "item", f"{AWKWARD} 2020-08-01"], 0.6) | {ASTER: 0.25}
+    composed = unicodedata.normalize("NFC", f"{AWKWARD} 2020-08-01")
+    expected = dict.fromkeys([*NAMES, "item", composed], 0.6) | {ASTER: 0.25}
     assert read(top, **PLAIN, bands=("nir",)) == expected
     assert read(f"{top}/stac/catalog.json") == {"item": 0.6}
     assert read(f"{top}/{NAMES[1]}_B4.TIF") == {NAMES[1]: 0.6}

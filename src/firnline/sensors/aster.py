@@ -13,8 +13,8 @@ from typing import Any
 from firnline.errors import InputError
 from firnline.geometry.projection import WGS84, transformer
 from firnline.sensors.hdf import HdfRaster, between_centres, open_hdf, read_objects
-from firnline.sensors.optical import Band, Opener, optical_scene, parsing, sun_distance_au, sunlight
-from firnline.sensors.package import Package, file_name, is_archive, is_folder, open_package
+from firnline.sensors.optical import Band, Opener, optical_scene, sun_distance_au, sunlight
+from firnline.sensors.package import Package, file_name, is_archive, is_folder, open_package, parsing
 from firnline.sensors.scene import Scene, SceneRef
 
 # Band code; W/m²/sr/µm a count at each of GAINS; solar irradiance in W/m²/µm (Thome and others 2001).

@@ -19,12 +19,11 @@ from firnline.methods.arrays import Floats
 from firnline.sensors.ground_range import (
     TERRAIN_CORRECTION,
     GroundRangeScene,
-    parsing,
     placement_m,
     refuse_complex,
 )
 from firnline.sensors.image_lines import ImageLines, open_records
-from firnline.sensors.package import Package, file_name, is_archive, is_folder, open_package
+from firnline.sensors.package import Package, file_name, is_archive, is_folder, open_package, parsing
 from firnline.sensors.scene import Scene, SceneInfo, SceneRef
 from firnline.storage import redact
 

@@ -1,10 +1,9 @@
 """What the products in radar geometry share: terrain correction of just the points that are asked for."""
 
 from abc import abstractmethod
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import ExitStack
 from functools import partial
-from struct import error as StructError
 
 import numpy as np
 import xarray as xr
@@ -134,15 +133,3 @@ def placement_m(geometry: RadarGeometry, orbit_error_m: float, name: str) -> flo
 
 def refuse_complex(name: str, product: str) -> InputError:
     return InputError(f"{name}: a single-look complex (SLC) product, which is not read; use {product}")
-
-
-@contextmanager
-def parsing(name: str) -> Iterator[None]:
-    """Turns a missing or senseless field of a header into an error that names the file."""
-    try:
-        with np.errstate(divide="raise", over="raise", invalid="raise"):
-            yield
-    except InputError:
-        raise
-    except (ValueError, LookupError, ArithmeticError, StructError) as error:
-        raise InputError(f"{name}: damaged or incomplete metadata ({error})") from error

@@ -14,11 +14,10 @@ from firnline.sensors.optical import (
     Opener,
     bits,
     optical_scene,
-    parsing,
     sun_distance_au,
     sunlight,
 )
-from firnline.sensors.package import Package, file_name, is_archive, is_folder, open_package
+from firnline.sensors.package import Package, file_name, is_archive, is_folder, open_package, parsing
 from firnline.sensors.scene import Scene, SceneRef
 from firnline.storage import is_web, read_file, redact
 

@@ -1,8 +1,8 @@
 """What the optical families share: bands that a line turns into reflectance, and masks beside them."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import partial
@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from rasterio.io import DatasetReader
 from rasterio.windows import Window
 
-from firnline.errors import FirnlineError, InputError
+from firnline.errors import InputError
 from firnline.geometry.grid import Grid
 from firnline.geometry.sampling import Windows, pixel_size_m, raster_windows
 from firnline.methods.arrays import Floats
@@ -174,16 +174,3 @@ def sunlight(elevation_deg: float, label: str) -> float:
     if elevation_deg <= 0:
         raise InputError(f"{label}: a night scene (sun at {elevation_deg:.1f}°), which has no reflectance")
     return math.sin(math.radians(elevation_deg))
-
-
-@contextmanager
-def parsing(label: str) -> Iterator[None]:
-    """Turns a missing or unreadable metadata field into an error that names the product."""
-    try:
-        yield
-    except FirnlineError:
-        raise
-    except KeyError as error:
-        raise InputError(f"{label}: its metadata is incomplete (no {error.args[0]})") from error
-    except (ValueError, TypeError, IndexError, AttributeError, ArithmeticError, RecursionError) as error:
-        raise InputError(f"{label}: its metadata is damaged ({str(error)[:200]})") from error

@@ -1,6 +1,7 @@
 """A product's files, read in place from a folder, zip, tar or tar.gz, on disk or on a server."""
 
 import re
+import struct
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -9,6 +10,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO
 from xml.etree.ElementTree import Element, ParseError
 
+import numpy as np
 import rasterio
 from defusedxml import DefusedXmlException, ElementTree
 from rasterio.io import DatasetReader
@@ -30,6 +32,16 @@ from firnline.storage import (
 
 _ARCHIVE = re.compile(r"\.(zip|tar|tar\.gz|tgz)$", re.IGNORECASE)
 _LISTED: ContextVar[Mapping[str, list[str]] | None] = ContextVar("listed", default=None)
+
+_SENSELESS = (
+    ValueError,
+    TypeError,
+    IndexError,
+    AttributeError,
+    ArithmeticError,
+    RecursionError,
+    struct.error,
+)
 
 
 def is_archive(uri: str) -> bool:
@@ -56,6 +68,20 @@ def is_folder(uri: str) -> bool:
         return uri in known
     with reaching(uri):
         return is_prefix(uri) if is_remote(uri) else Path(absolute(uri)).is_dir()
+
+
+@contextmanager
+def parsing(label: str) -> Iterator[None]:
+    """Turns a missing or senseless field of metadata into an error that names the product."""
+    try:
+        with np.errstate(divide="raise", over="raise", invalid="raise"):
+            yield
+    except FirnlineError:
+        raise
+    except KeyError as error:
+        raise InputError(f"{label}: its metadata is incomplete (no {error.args[0]})") from error
+    except _SENSELESS as error:
+        raise InputError(f"{label}: its metadata is damaged or incomplete ({str(error)[:200]})") from error
 
 
 def parse_xml(content: bytes, name: str) -> Element:

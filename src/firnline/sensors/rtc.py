@@ -17,7 +17,6 @@ from firnline.geometry.sampling import sample_raster
 from firnline.methods.arrays import Floats
 from firnline.records import Dem
 from firnline.sensors.geotiff import GeoTiffScene
-from firnline.sensors.ground_range import parsing
 from firnline.sensors.package import (
     Package,
     file_name,
@@ -25,6 +24,7 @@ from firnline.sensors.package import (
     is_folder,
     open_package,
     parse_xml,
+    parsing,
 )
 from firnline.sensors.rtc_names import HYP3, RtcName, parse_name, sentinel1_pass
 from firnline.sensors.scene import POLARISATIONS, Scene, SceneRef, StoredUnits

@@ -17,12 +17,11 @@ from firnline.methods.arrays import Floats, Mask
 from firnline.sensors.ground_range import (
     TERRAIN_CORRECTION,
     GroundRangeScene,
-    parsing,
     placement_m,
     refuse_complex,
 )
 from firnline.sensors.image_lines import ImageLines, Read, within
-from firnline.sensors.package import Links, Package, file_name, is_archive, is_folder, open_package
+from firnline.sensors.package import Links, Package, file_name, is_archive, is_folder, open_package, parsing
 from firnline.sensors.scene import POLARISATIONS, Scene, SceneInfo, SceneRef
 from firnline.sensors.sentinel1_annotation import (
     Noise,

@@ -15,8 +15,8 @@ from rasterio.io import DatasetReader, MemoryFile
 from rasterio.transform import Affine
 
 from firnline.errors import InputError
-from firnline.sensors.optical import Band, Mask, Opener, optical_scene, parsing
-from firnline.sensors.package import Package, file_name, is_archive, is_folder, open_package
+from firnline.sensors.optical import Band, Mask, Opener, optical_scene
+from firnline.sensors.package import Package, file_name, is_archive, is_folder, open_package, parsing
 from firnline.sensors.scene import Scene, SceneRef
 
 # File name, and the `band_id` of the metadata.

@@ -16,8 +16,8 @@ from firnline.sensors import aster, landsat, sentinel1, sentinel2
 from firnline.sensors.catalogue import is_catalogue
 from firnline.sensors.geotiff import GeoTiffScene
 from firnline.sensors.items import Json, acquired, compact, fetch, item_footprint, signer
-from firnline.sensors.optical import Band, Mask, OpticalScene, optical_scene, parsing
-from firnline.sensors.package import Links, file_name
+from firnline.sensors.optical import Band, Mask, OpticalScene, optical_scene
+from firnline.sensors.package import Links, file_name, parsing
 from firnline.sensors.scene import Scene, SceneInfo, SceneRef
 from firnline.sensors.stac_bands import AssetBand, driver, find_bands
 from firnline.storage import open_raster, redact
