@@ -142,7 +142,9 @@ def test_watch_takes_what_is_new_in_a_stac_search(firnline, small_archive, tmp_p
         assert not watcher.unreachable
 
 
-def test_watch_without_a_server_runs_the_flow_itself(firnline, small_archive, monkeypatch):
+def test_watch_without_a_server_runs_the_flow_itself(firnline, small_archive, monkeypatch, tmp_path):
     monkeypatch.setenv("FIRNLINE_WORKERS", "1")
     firnline("glaciers", "add", small_archive.centerlines)
-    assert "4 done" in firnline("watch", small_archive.scene_list, "--once", "--settle-s", 0).out
+    (damaged := tmp_path / "LC08_L1TP_217105_20171204_20200902_02_T1.tar").write_bytes(b"cut short")
+    out = firnline("watch", small_archive.scene_list, damaged, "--once", "--settle-s", 0, code=1).out
+    assert "4 done" in out and "1 failed" in out
