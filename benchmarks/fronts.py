@@ -1,6 +1,6 @@
 """Accuracy of the front methods on real sites that the model never saw.
 
-    python -m benchmarks.fronts train DATA WORK      one model for each fold, about 10 minutes each
+    python -m benchmarks.fronts train DATA WORK      one model for each fold, about 20 minutes each
     python -m benchmarks.fronts score DATA WORK      runs, exports and scores both sets
     python -m benchmarks.fronts plot DATA WORK       a glacier's series against its reference
 
@@ -15,6 +15,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from firnline.cli import main as cli
+from firnline.exchange.glaciers import read_glaciers
 
 SETS = ("sar", "optical")
 # The glaciers that each model does not see. Jakobshavn is in both sets, and leaves both at once.
@@ -24,7 +25,7 @@ FOLDS = {
     "crane": ("crane", "sverdrup"),
     "dbe": ("dbe-north", "dbe-south", "kangerlussuaq"),
 }
-FOLD_STEPS = 5000
+FOLD_OF = {name: fold for fold, names in FOLDS.items() for name in names}
 
 
 def firnline(*arguments: object) -> None:
@@ -34,17 +35,16 @@ def firnline(*arguments: object) -> None:
 
 def train(data: Path, work: Path) -> None:
     for fold, glaciers in FOLDS.items():
-        options = ["--from-scratch", f"--steps={FOLD_STEPS}", *(f"--without={name}" for name in glaciers)]
+        options = ["--from-scratch", *(f"--without={name}" for name in glaciers)]
         firnline("train", *(data / name for name in SETS), *options, "--out", work / f"{fold}.onnx")
 
 
 def score(data: Path, work: Path, method: str) -> None:
-    models = [
-        f"[glaciers.{name}.learned]\nmodel = '../{fold}.onnx'\n"
-        for fold, glaciers in FOLDS.items()
-        for name in glaciers
-    ]
     for name in SETS:
+        models = [
+            f"[glaciers.{glacier.glacier_id}.learned]\nmodel = '../{FOLD_OF[glacier.glacier_id]}.onnx'\n"
+            for glacier in read_glaciers(data / name / "centerlines.geojson")
+        ]
         home = work / f"{name}-{method}"
         home.mkdir(parents=True, exist_ok=True)
         (home / "firnline.toml").write_text('analyse = ["front"]\n' + "".join(models))

@@ -8,8 +8,7 @@ from collections import Counter
 from pathlib import Path
 
 from benchmarks.cases import scene_records, strips_of
-from benchmarks.fronts import SETS
-from benchmarks.fronts_calibration import FOLD_OF
+from benchmarks.fronts import FOLD_OF, SETS
 from firnline.exchange.fronts import read_fronts
 from firnline.exchange.glaciers import read_glaciers
 from firnline.methods.fronts import learned, series

@@ -16,7 +16,7 @@ import pandas as pd
 from scipy.optimize import minimize
 
 from benchmarks.cases import scene_records, strips_of
-from benchmarks.fronts import FOLDS, SETS
+from benchmarks.fronts import FOLD_OF, FOLDS, SETS
 from firnline.errors import NoResult
 from firnline.exchange.fronts import read_fronts
 from firnline.exchange.glaciers import read_glaciers
@@ -27,8 +27,6 @@ from firnline.parameters import Parameters
 from firnline.tasks import fronts
 from firnline.tasks.step import Case
 from firnline.validation.pairs import fronts_by_scene
-
-FOLD_OF = {name: fold for fold, names in FOLDS.items() for name in names}
 
 
 @dataclass

@@ -11,8 +11,8 @@ from firnline.methods.fronts.maps import CELL_M, Maps
 
 Evidence = dict[str, float]
 
-SCORE_WEIGHTS = (5.22, 0.63, 0.67, -0.67, -0.98, -0.97)
-SIGMA_WEIGHTS = (3.17, -1.9, 0.6, 0.98, 1.0)
+SCORE_WEIGHTS = (5.13, 0.9, 0.52, -0.74, -1.0, -1.1)
+SIGMA_WEIGHTS = (3.37, -2.01, 0.45, 1.02, 0.04)
 LEAST_SIGMA_M = 20.0
 # The edge of a bank of cloud passes for a weak front, so optical scenes must show a strong one.
 FAINT = {"sar": 0.2, "optical": 0.4}

@@ -9,7 +9,7 @@ from firnline.methods.fronts.maps import CELL_M, Maps, Network, predict
 from firnline.methods.fronts.options import LearnedOptions
 from firnline.methods.fronts.records import Candidate, StripImage
 
-VERSION = 2
+VERSION = 3
 SPARE_LINES = 1
 # Edge strengths under which a line is no candidate, and under which a scene shows no front.
 LEAST_EDGE, LEAST_BEST_EDGE = 0.01, 0.05
