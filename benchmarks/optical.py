@@ -42,10 +42,6 @@ def strips(product: Path, count: int = GLACIERS) -> None:
         assert np.isfinite(strip["nir"]).all()
 
 
-def one_strip(product: Path) -> None:
-    strips(product, 1)
-
-
 def jpeg_2000_strip(product: Path) -> None:
     band = Band(partial(open_package(str(product.parent)).raster, "B08.jp2"), 1e-4, 0)
     facts = {"scene_id": "a", "reader": "a", "platform": "a", "acquired": "2020-01-01T00:00:00Z"}
@@ -61,7 +57,7 @@ def calibrate(product: Path) -> None:
 
 def measure(work, product: Path) -> tuple[float, float]:
     """CPU seconds, and this process's peak memory in MB."""
-    open_scene(SceneRef(uri=str(product.with_name(LANDSAT))))  # so that imports are not counted
+    strips(product.with_name(LANDSAT), 1)  # so that imports are not counted
     start = time.process_time()
     work(product)
     peak_kb = int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
@@ -79,8 +75,7 @@ def main() -> None:
         write_raster(Path(scratch, "B08.jp2"), counts[:3072, :3072], 10, blockxsize=1024, blockysize=1024)
         cases = {
             "one band read whole": (whole_band, folder),
-            "1 strip of 20 × 4.5 km": (one_strip, folder),
-            f"{GLACIERS} strips": (strips, folder),
+            f"{GLACIERS} strips of 20 × 4.5 km": (strips, folder),
             f"{GLACIERS} strips from a tar": (strips, tar),
             f"{GLACIERS} strips from a tar.gz": (strips, Path(f"{tar}.gz")),
             "1 strip from JPEG 2000": (jpeg_2000_strip, folder),

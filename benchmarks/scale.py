@@ -31,7 +31,7 @@ from infra.services import Postgis
 
 
 def run(folder, source, glaciers, count, workers=2, dem=None, config=""):
-    """Seconds in all, seconds a scene between the first result and the last, and the flow's peak MB."""
+    """Seconds in all, seconds a scene once started, the flow's peak MB, and the gaps between results."""
     home = Path(tempfile.mkdtemp(dir=folder))
     (home / "firnline.toml").write_text(config)
     (home / "scenes.csv").write_text(
@@ -64,7 +64,8 @@ def run(folder, source, glaciers, count, workers=2, dem=None, config=""):
             )
     assert len(stored) == count
     steady = stored[min(workers, count) - 1 :]  # from when every worker has warmed up
-    return seconds, (steady[-1] - steady[0]).total_seconds() / max(1, len(steady) - 1), peak / 2**20
+    gaps = np.diff([moment.timestamp() for moment in steady])
+    return seconds, gaps.sum() / max(1, len(gaps)), peak / 2**20, gaps
 
 
 def linked(path):
@@ -90,10 +91,11 @@ def scenes(folder, counts=(500, 5000)):
     )
     print(f"1 scene: {run(folder, linked(folder / 's.tif'), glaciers, 1)[0]:.1f} s in all", flush=True)
     figures = [run(folder, linked(folder / "s.tif"), glaciers, count, config=config) for count in counts]
-    for count, (seconds, each, peak_mb) in zip(counts, figures, strict=True):
+    for count, (seconds, each, peak_mb, gaps) in zip(counts, figures, strict=True):
         print(
             f"{count} scenes: {seconds / count:.3f} s a scene in all, {each:.3f} s once started, "
-            f"flow {peak_mb:.0f} MB"
+            f"flow {peak_mb:.0f} MB; ms a scene in each tenth of the run:",
+            *(round(1000 * part.mean()) for part in np.array_split(gaps, 10)),
         )
     print(
         f"ratios: time a scene {figures[1][1] / figures[0][1]:.2f}, "

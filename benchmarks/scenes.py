@@ -178,8 +178,7 @@ def compare(make, folder):
     glaciers = [glacier for index, glacier in enumerate(many) if index // 5 in fives]
     print(make.__name__)
     own = measure(firnline, ref, glaciers, dem, 3)
-    for work in (plain, plain_unfiltered) if ref.kind == "optical" else (plain,):
-        repeats = 3 if ref.kind == "optical" else 1
+    for work, repeats in [(plain, 1)] if ref.kind == "sar" else [(plain, 3), (plain_unfiltered, 3)]:
         print(f"    that / Firnline: {measure(work, ref, glaciers, dem, repeats) / own:.1f}")
     print(f"    Firnline / that: {own / measure(floor, ref, glaciers, dem, 3):.1f}")
     growth = measure(firnline, ref, many, dem) / measure(tenths, ref, many, dem)

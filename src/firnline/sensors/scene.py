@@ -106,7 +106,7 @@ class SceneInfo(BaseModel):
 
 
 class Scene(ABC):
-    """A calibrated scene that reads pixels only when asked, and holds no file open between calls."""
+    """A calibrated scene that reads pixels only when asked, and opens its files anew in each call."""
 
     info: SceneInfo
     pixel_grid: tuple[str, Affine] | None = None
