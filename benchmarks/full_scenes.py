@@ -20,7 +20,7 @@ BANDS = {2: "blue", 4: "red", 5: "nir", 6: "swir16"}
 
 
 def radar(folder: Path, count: int) -> tuple[SceneRef, list[Glacier], Path]:
-    """Backscatter power at 10 m, as a compressed COG. Also gives the glaciers and a DEM."""
+    """Backscatter power at 10 m, as a tiled, compressed GeoTIFF. Also gives the glaciers and a DEM."""
     block = write_archive(folder / "block", glaciers=5, dates=1, damaged=False, kinds=["sar"], pixel_m=10)
     with rasterio.open(block.scenes[0]) as small:
         _write(folder / "radar.tif", _filled(small.read(1), SIZE), small)
