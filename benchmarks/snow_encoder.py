@@ -1,8 +1,9 @@
 """Writes the shipped image encoder anew from pretrained weights.
 
-python -m benchmarks.snow_encoder model.safetensors
+python -m benchmarks.snow_encoder model.safetensors DATA/snow
 
-The file is that of timm/resnet18.a1_in1k (Wightman and others, Apache 2.0). Needs the train extra.
+The file is that of timm/resnet18.a1_in1k (Wightman and others, Apache 2.0). The chips set the range of
+its integers. Needs the train extra.
 """
 
 import argparse
@@ -13,7 +14,10 @@ import numpy as np
 import onnx
 from onnx import TensorProto, helper, numpy_helper
 
-from firnline.methods.cover import encoder
+from benchmarks.snow_fit import read_examples
+from firnline.methods.cover import encoder, network
+from firnline.methods.cover.probability import network_view
+from firnline.training.weights import quantised
 
 
 def read_safetensors(path: Path) -> dict[str, np.ndarray]:
@@ -37,17 +41,15 @@ def build(weights: dict[str, np.ndarray]) -> onnx.ModelProto:
             for each, called in zip(inputs, names, strict=True)
             if not isinstance(each, str)
         )
-        nodes.append(helper.make_node(kind, names, [name], **attributes))
+        nodes.append(helper.make_node(kind, names, [name], name, **attributes))
         return name
 
     def convolve(layer: str, kernel_name: str, norm: str, stride: int = 1) -> str:
         gain = weights[f"{norm}.weight"] / np.sqrt(weights[f"{norm}.running_var"] + 1e-5)
         kernel = weights[f"{kernel_name}.weight"] * gain[:, None, None, None]
-        step = np.abs(kernel).max(axis=(1, 2, 3), keepdims=True) / 127 + 1e-12
-        rounded = node("Cast", np.rint(kernel / step).astype(np.int8), to=TensorProto.FLOAT)
         bias = weights[f"{norm}.bias"] - gain * weights[f"{norm}.running_mean"]
         pads = [kernel.shape[-1] // 2] * 4
-        return node("Conv", layer, node("Mul", rounded, step), bias, strides=[stride] * 2, pads=pads)
+        return node("Conv", layer, kernel, bias, strides=[stride] * 2, pads=pads)
 
     window = {"kernel_shape": [3, 3], "pads": [1] * 4}
     layer = node("MaxPool", node("Relu", convolve("picture", "conv1", "bn1", 2)), strides=[2, 2], **window)
@@ -73,6 +75,8 @@ def build(weights: dict[str, np.ndarray]) -> onnx.ModelProto:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("weights", type=Path)
-    onnx.save(
-        build(read_safetensors(parser.parse_args().weights)), Path(encoder.__file__).with_suffix(".onnx")
-    )
+    parser.add_argument("chips", type=Path)
+    given = parser.parse_args()
+    pictures = (network.picture(network_view(each.chip, {})) for each in read_examples(given.chips)[::3])
+    model = quantised(build(read_safetensors(given.weights)), map(encoder.tones, pictures), [])
+    onnx.save(model, Path(encoder.__file__).with_suffix(".onnx"))

@@ -30,7 +30,7 @@ from firnline.steps.cover import read_chip
 
 VARIANTS, PAINTED, PIXELS = 10, 2, 256
 MEMBERS, WIDTH, DECAY = 4, 32, 2e-3
-STEPS, CHIPS_A_STEP, PIXELS_A_CHIP = 600, 24, 16
+STEPS, CHIPS_A_STEP, PIXELS_A_CHIP = 600, 12, 48
 ENCODER_SPREAD = 0.2
 """The encoder's many features start smaller than the others, so that weight decay bears on them more."""
 
@@ -202,7 +202,7 @@ def train(samples: Sequence[Sample], members: int = MEMBERS, decay: float = DECA
         layer = torch.baddbmm(weights["b0"], layer, weights["w0"]).relu()
         logits, truth = (layer @ weights["w1"] + weights["b1"]).view(chosen.shape), labels.flatten()[chosen]
         loss = torch.nn.functional.binary_cross_entropy_with_logits(logits, truth)
-        loss += 0.5 * (logits.sigmoid() - truth).mean(dim=2).abs().mean()
+        loss += 2 * ((2 * logits).sigmoid() - truth).mean(dim=2).abs().mean()
         optimiser.zero_grad()
         (loss * members).backward()
         optimiser.step()

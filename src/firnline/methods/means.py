@@ -1,7 +1,10 @@
 """Means that leave no data out."""
 
+from functools import lru_cache
+
 import numpy as np
-from scipy.ndimage import gaussian_filter, uniform_filter
+from scipy.ndimage import uniform_filter
+from scipy.sparse import csr_array, diags_array
 
 from firnline.methods.arrays import Floats, Mask
 
@@ -18,11 +21,22 @@ def running_mean(values: Floats, size: int | tuple[int, int], least: float = 1e-
 
 def gaussian_mean(values: Floats, valid: Mask, sigma_px: float) -> Floats:
     """Of the valid pixels, and zero far from any."""
+    # As products with banded matrices, which are several times as fast as SciPy's filter.
+    down, across = (_bell(size, float(sigma_px)) for size in valid.shape)
     total, weight = (
-        gaussian_filter(layer.astype(np.float32), sigma_px, mode="constant", truncate=3)
+        (across @ np.ascontiguousarray((down @ layer.astype(np.float32)).T)).T
         for layer in (np.where(valid, values, 0), valid)
     )
-    return total / np.maximum(weight, 1e-6)
+    return np.ascontiguousarray(total / np.maximum(weight, 1e-6))
+
+
+@lru_cache(maxsize=64)
+def _bell(size: int, sigma_px: float) -> csr_array:
+    offsets = np.arange(-int(3 * sigma_px + 0.5), int(3 * sigma_px + 0.5) + 1)
+    bell, within = np.exp(-0.5 * (offsets / max(sigma_px, 1e-6)) ** 2), np.abs(offsets) < size
+    return diags_array(
+        (bell / bell.sum())[within], offsets=offsets[within], shape=(size, size), dtype=np.float32
+    ).tocsr()
 
 
 def block_mean(values: Floats, step: int, least: float = 0.5) -> Floats:

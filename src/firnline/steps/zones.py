@@ -30,7 +30,7 @@ from firnline.steps.illumination import illumination, saturated_share, signature
 from firnline.steps.placement import placed
 from firnline.steps.strips import Strips, strip_parameters
 
-VERSION = 2
+VERSION = 3
 LEAST_ROWS = 6
 
 _RADAR_ONLY = {"lowest_dry_snow_m", "radar_band", "polarisation", "percolation_db", "dark_db", "floor_db"}

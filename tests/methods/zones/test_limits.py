@@ -191,3 +191,31 @@ def test_ice_above_the_highest_snow_line_is_shadow_on_the_peninsula_only():
     for options, expected in ((PENINSULA, Zone.SHADOW), (ALPS, Zone.BARE_ICE)):
         classes = optical_zones(bands, HEIGHT, INSIDE, 30, options, shipped_signatures("toa")).classes
         assert (classes[0, 0], classes[-1, 0]) == (Zone.BARE_ICE, expected)
+
+
+def with_probability(snow, inside=INSIDE):
+    """The snow line of a strip whose brightness follows its probability of snow."""
+    ice, wet = (np.reshape(each, (3, 1, 1)) for each in (ICE, WET))
+    bands = dict(zip(("red", "nir", "swir16"), ice + snow * (wet - ice), strict=True))
+    zones = optical_zones(bands, HEIGHT, inside, 30, ALPS, shipped_signatures("toa"), snow=snow)
+    return find_limits(zones, HEIGHT)[0]
+
+
+def test_a_bare_tongue_smaller_than_a_patch_still_has_its_snow_line():
+    narrow = (ALONG > 1500) | (np.abs(np.arange(21) - 10) <= 4)
+    line = with_probability(zoned([0.02, 0.98], [480], 120), narrow)
+    assert line.state == "seen" and line.position_m == pytest.approx(480, abs=60)
+
+
+def test_an_undecided_stretch_lies_within_the_snow_lines_uncertainty():
+    crisp = with_probability(zoned([0.02, 0.98], [6000], 120))
+    doubtful = with_probability(zoned([0.02, 0.4, 0.98], [4000, 6000], 120))
+    assert crisp.uncertainty_m < 60
+    assert doubtful.position_m - 2 * doubtful.uncertainty_m < 4000 < doubtful.position_m
+    assert doubtful.elevation_uncertainty_m == pytest.approx(doubtful.uncertainty_m / 8, rel=0.05)
+
+
+def test_snow_that_may_be_ice_puts_no_line_below_the_terminus():
+    assert with_probability(zoned([0.95, 0.98], [4000])).state == "below_terminus"
+    line = with_probability(zoned([0.6, 0.98], [4000]))
+    assert line.state == "indistinct" and line.between_m == pytest.approx((0, 4000), abs=200)

@@ -1,7 +1,7 @@
 """What a pretrained image encoder makes of the surroundings of each cell.
 
 It is the first three stages of ResNet-18 as trained on ImageNet by Wightman and others (timm's
-resnet18.a1_in1k, Apache 2.0), unchanged but for its weights being rounded to 8 bits.
+resnet18.a1_in1k, Apache 2.0), unchanged but for computing in 8-bit integers.
 """
 
 from collections.abc import Iterator
@@ -24,13 +24,16 @@ CHANNELS = 64 + 128 + 256
 # In cells, and multiples of the last stride, so that all tiles share one lattice. The margin is the
 # encoder's reach, so tiles leave no seams.
 _TILE, _MARGIN = 512, 64
-_CHUNK = 1 << 13
+_CHUNK = 1 << 12
 
 
-def encode(picture: Floats, wanted: Mask) -> Iterator[tuple[Ints, Ints, Floats]]:
+def encode(
+    picture: Floats, wanted: Mask, matrix: Floats | None = None
+) -> Iterator[tuple[Ints, Ints, Floats]]:
     """Rows, columns and features of the wanted cells, a part at a time.
 
     `picture` is three bands of reflectance with `STEPS` pixels a cell, and zero off the glacier.
+    Features come multiplied by any `matrix`, which costs far less before they are spread over the cells.
     """
     for top, left in product(*(range(0, size, _TILE) for size in wanted.shape)):
         rows, columns = np.nonzero(wanted[top : top + _TILE, left : left + _TILE])
@@ -43,14 +46,20 @@ def encode(picture: Floats, wanted: Mask) -> Iterator[tuple[Ints, Ints, Floats]]
             STEPS * first_row : STEPS * (rows.max() + _MARGIN),
             STEPS * first_column : STEPS * (columns.max() + _MARGIN),
         ]
-        # The root is about the tone curve of a photograph; the mean and spread are ImageNet's.
-        tones = (np.sqrt(np.clip(part, 0, 1.2)) - 0.45) / 0.225
-        stages = _session().run(None, {"picture": tones[None].astype(np.float32)})
+        stages = [stage[0] for stage in _session().run(None, {"picture": tones(part)[None]})]
+        if matrix is not None:
+            shares = np.split(matrix, np.cumsum([stage.shape[2] for stage in stages[:-1]]))
+            stages = [np.tensordot(stage, share, 1) for stage, share in zip(stages, shares, strict=True)]
         for start in range(0, len(rows), _CHUNK):
             row, column = rows[start : start + _CHUNK], columns[start : start + _CHUNK]
             pixels = (np.stack([row - first_row, column - first_column]) + 0.5) * STEPS - 0.5
-            found = [_at(stage[0], pixels / stride) for stage, stride in zip(stages, STRIDES, strict=True)]
-            yield row, column, np.hstack(found)
+            found = [_at(stage, pixels / stride) for stage, stride in zip(stages, STRIDES, strict=True)]
+            yield row, column, np.hstack(found) if matrix is None else sum(found[1:], found[0])
+
+
+def tones(picture: Floats) -> Floats:
+    """The root is about the tone curve of a photograph; the mean and spread are ImageNet's."""
+    return ((np.sqrt(np.clip(picture, 0, 1.2)) - 0.45) / 0.225).astype(np.float32)
 
 
 def _at(stage: Floats, places: Floats) -> Floats:

@@ -7,10 +7,11 @@ the features only bring each to a spread of about one.
 """
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
+from scipy.linalg import block_diag
 from scipy.special import expit, logit
 
 from firnline.methods.arrays import Floats, Ints, Mask, window_pixels
@@ -22,6 +23,8 @@ SPACING_M = 30.0
 FINE_STEPS = 4
 """Fine pixels are sampled on this many points a cell, each way. At 7.5 m they meet 10 m pixels at every
 offset, so the smoothing that resampling brings does not depend on where the grid lies."""
+
+_MARGIN_CELLS = 5
 
 Weights = Mapping[str, Floats]
 
@@ -47,27 +50,60 @@ class View:
 
 def context_odds(view: View, weights: Weights) -> Floats:
     """The log odds of snow, from the mean probability of several networks. NaN where `view.nir` is."""
-    odds = np.full(view.nir.shape, np.nan, np.float32)
-    for rows, columns, features in snow_features(view):
-        odds[rows, columns] = feature_odds(features, weights)
+    odds, first = np.full(view.nir.shape, np.nan, np.float32), np.hstack(list(weights["w0"]))
+    box, view = _cropped(view)
+    own, order = _own_features(view)
+    parts = encoder.encode(picture(view), np.isfinite(view.nir), first[-encoder.CHANNELS :])
+    for rows, columns, encoded in parts:
+        odds[box][rows, columns] = _odds(encoded + own[order[rows, columns]] @ first[: own.shape[1]], weights)
     return odds
 
 
+def _cropped(view: View) -> tuple[tuple[slice, ...], View]:
+    """To the glacier and a margin like that of the chips."""
+    (found,) = ndimage.find_objects(view.inside.astype(np.uint8))
+    box = tuple(slice(max(0, each.start - _MARGIN_CELLS), each.stop + _MARGIN_CELLS) for each in found)
+    fine = tuple(slice(FINE_STEPS * each.start, FINE_STEPS * each.stop) for each in box)
+    return box, replace(
+        view,
+        inside=view.inside[box],
+        nir=view.nir[box],
+        blue=None if view.blue is None else view.blue[box],
+        fine_nir=None if view.fine_nir is None else view.fine_nir[fine],
+    )
+
+
 def feature_odds(features: Floats, weights: Weights) -> Floats:
-    hidden = np.maximum(features @ weights["w0"] + weights["b0"], 0)
-    return logit(expit(hidden @ weights["w1"] + weights["b1"]).mean(axis=(0, 2)).clip(1e-4, 1 - 1e-4))
+    return _odds(features @ np.hstack(list(weights["w0"])), weights)
+
+
+def _odds(sums: Floats, weights: Weights) -> Floats:
+    """From the first layers of all the networks, side by side."""
+    hidden = np.maximum(sums + weights["b0"].ravel(), 0)
+    members = hidden @ block_diag(*weights["w1"]) + weights["b1"].ravel()
+    return logit(expit(members).mean(axis=1).clip(1e-4, 1 - 1e-4))
 
 
 def snow_features(view: View, wanted: Mask | None = None) -> Iterator[tuple[Ints, Ints, Floats]]:
     """Rows, columns and features of the seen cells, a part at a time. Other cells have no effect."""
-    valid = np.isfinite(view.nir)
-    blue = None if view.blue is None or np.isfinite(view.blue[valid]).mean() < 0.5 else view.blue
-    bright = np.log(np.clip(view.nir, 0.02, 1.3) / 0.4)
-    layers = [*_brightness(view, bright), *_colour(view, bright, blue), *_roughness(view)]
-    own = np.stack([np.broadcast_to(layer, valid.shape)[valid] for layer in layers], axis=1, dtype=np.float32)
-    order = np.cumsum(valid).reshape(valid.shape) - 1
-    for rows, columns, encoded in encoder.encode(_picture(view, blue), valid if wanted is None else wanted):
+    own, order = _own_features(view)
+    wanted = np.isfinite(view.nir) if wanted is None else wanted
+    for rows, columns, encoded in encoder.encode(picture(view), wanted):
         yield rows, columns, np.hstack([own[order[rows, columns]], encoded])
+
+
+def _own_features(view: View) -> tuple[Floats, Ints]:
+    """A row for each seen cell, and each cell's row."""
+    valid, bright = np.isfinite(view.nir), np.log(np.clip(view.nir, 0.02, 1.3) / 0.4)
+    layers = [*_brightness(view, bright), *_colour(view, bright, _blue(view)), *_roughness(view)]
+    own = np.stack([np.broadcast_to(layer, valid.shape)[valid] for layer in layers], dtype=np.float32)
+    return own.T, np.cumsum(valid).reshape(valid.shape) - 1
+
+
+def _blue(view: View) -> Floats | None:
+    return (
+        None if view.blue is None or np.isfinite(view.blue[np.isfinite(view.nir)]).mean() < 0.5 else view.blue
+    )
 
 
 def _around(view: View, values: Floats, sigma_m: float) -> Floats:
@@ -125,13 +161,13 @@ def _filled(view: View, values: Floats) -> Floats:
     return np.where(np.isfinite(values), values, np.median(known) if known.size else 0)
 
 
-def _picture(view: View, blue: Floats | None) -> Floats:
+def picture(view: View) -> Floats:
     """The glacier in false colour on black. Hidden parts are painted over, or they would look like rock."""
-    valid = np.isfinite(view.nir)
+    valid, blue = np.isfinite(view.nir), _blue(view)
     nearest = tuple(ndimage.distance_transform_edt(~valid, return_distances=False, return_indices=True))
 
     def enlarged(values: Floats) -> Floats:
-        return ndimage.zoom(values[nearest], encoder.STEPS, np.float32, 1, "nearest", grid_mode=True)
+        return _doubled(_doubled(values[nearest].astype(np.float32)).T).T
 
     def repeated(mask: Mask) -> Mask:
         return mask.repeat(encoder.STEPS, axis=0).repeat(encoder.STEPS, axis=1)
@@ -144,3 +180,10 @@ def _picture(view: View, blue: Floats | None) -> Floats:
         detail = block_mean(fine, FINE_STEPS // encoder.STEPS) / enlarged(block_mean(fine, FINE_STEPS))
         gain *= np.where(repeated(valid) & np.isfinite(detail), detail, 1)
     return np.stack([nir, (nir + visible) / 2, visible]) * gain
+
+
+def _doubled(values: Floats) -> Floats:
+    """Two rows for each, by linear interpolation."""
+    padded = np.concatenate([values[:1], values, values[-1:]])
+    halves = [0.75 * values + 0.25 * beside for beside in (padded[:-2], padded[2:])]
+    return np.stack(halves, axis=1).reshape(-1, values.shape[1])

@@ -9,7 +9,7 @@ No series of real snow lines was at hand, so the rates and chances below are ass
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 
 import numpy as np
@@ -19,7 +19,7 @@ from scipy.special import expit, gammainc, ndtr
 from firnline.methods.arrays import Floats
 from firnline.methods.sun import TROPICS_DEG
 
-VERSION = 1
+VERSION = 2
 LEAST_SIGMA = 0.02
 """Of a level. A line wanders this much with patches, and from one sensor to another."""
 
@@ -32,6 +32,8 @@ _FRESH_LASTS_DAYS = 6.0
 _WRONG, _WRONG_IF_FLAGGED = 0.03, 0.25
 _SHARED_VARIANCE = 0.12
 """Of a scene's error, the part that all scenes of its glacier have: as among the Swiss chips."""
+_FEW_SCENES = 2
+"""Of late summer. With no more that show the line, the highest is a better guess than any mean."""
 _LEVELS = np.linspace(0, 1, 101)
 
 
@@ -112,7 +114,10 @@ def end_of_summer(sightings: Sequence[Sighting], lat: float) -> tuple[int, Seaso
     found = reconcile(sightings, lat)
     if clear := [index for index in late if found[index].shows_line]:
         best = max(clear, key=lambda index: (found[index].level, sightings[index].day))
-        return best, found[best]
+        if len(clear) > _FEW_SCENES:
+            return best, found[best]
+        best = max(clear, key=lambda index: (sightings[index].level, sightings[index].day))
+        return best, replace(found[best], level=sightings[best].level, sigma=sightings[best].sigma)
     best = max(late, key=lambda index: (found[index].wrong < 0.5, sightings[index].level))
     return best, Seasonal(sightings[best].level, found[best].sigma, found[best].fresh_snow, found[best].wrong)
 
@@ -176,6 +181,7 @@ def _likelihood(sighting: Sighting) -> tuple[Floats, float]:
     """Of a sighting in each state if it is right, and if it is wrong."""
     sigma = max(sighting.sigma * np.sqrt(1 - _SHARED_VARIANCE), _LEVELS[1])
     wrong = 1e-9 if sighting.decided else _WRONG_IF_FLAGGED if sighting.flagged else _WRONG
-    on_line = np.exp(-0.5 * ((sighting.level - _LEVELS) / sigma) ** 2) / (sigma * np.sqrt(2 * np.pi))
+    # Student's t with three degrees of freedom and this sigma: real errors are mostly small, and a few large.
+    on_line = 2 / (np.pi * sigma) / (1 + ((sighting.level - _LEVELS) / sigma) ** 2) ** 2
     below_line = np.cumsum(on_line) / np.arange(1, len(_LEVELS) + 1)
     return (1 - wrong) * np.stack([on_line, below_line]), wrong

@@ -28,6 +28,9 @@ _END_GAP_M = 300.0
 _SEARCH_M, _WINDOW_M = 360.0, 900.0
 _SMOOTHING_M = 150.0
 _MOST_MISFIT = 0.25
+# The classifier errs alike all over a glacier, by about this factor in the odds: fitted on the Swiss chips.
+_ODDS_ERROR = np.e
+_MOST_UNCERTAINTY = 0.25  # of the glacier's length
 
 
 def find_limits(zones: ZoneMap, elevation_m: Floats | None = None, near_m: float = 50.0) -> list[Limit]:
@@ -80,12 +83,27 @@ class _Profile:
         hidden = Limit(kind, "hidden", between_m=(float(start_m), float(end_m)))
         if not len(below) or not len(above):
             beyond: State = "above_head" if len(below) else "below_terminus"
-            return hidden if end_m - start_m > _END_GAP_M or not self.seen.any() else Limit(kind, beyond)
+            if end_m - start_m > _END_GAP_M or not self.seen.any():
+                return hidden
+            places_m = [*self._other_places_m(kind), start_m if len(below) else end_m]
+            if np.ptp(places_m) > _END_GAP_M:
+                return Limit(kind, "indistinct", between_m=(float(min(places_m)), float(max(places_m))))
+            return Limit(kind, beyond)
         if end_m - start_m > _GAP_M:
             return hidden
         if kind == "wet_snow_line" and self.zone[below[-1]] != Zone.WET_SNOW:
             return Limit(kind, "absent")
         return self._placed(kind, below[-1], above[0])
+
+    def _other_places_m(self, kind: str) -> list[float]:
+        """Where the snow line would lie if snow were a little likelier everywhere, and a little less so."""
+        if kind != "snow_line" or (snow := self.zones.snow) is None or not np.isfinite(snow).any():
+            return []
+        rows, places_m = np.flatnonzero(np.isfinite(snow).any(axis=1)), []
+        for factor in (_ODDS_ERROR, 1 / _ODDS_ERROR):
+            surplus = np.nansum(2 * factor * snow / (factor * snow + 1 - snow) - 1, axis=1)[rows]
+            places_m.append(float(self.along_m[rows[np.cumsum(surplus).argmin()]]))
+        return places_m
 
     def _placed(self, kind: str, last_below: int, first_above: int) -> Limit:
         rough_m = float(self.along_m[[last_below, first_above]].mean())
@@ -116,6 +134,8 @@ class _Profile:
         position_m = float(line_m[len(line_m) // 2])
         # A strip holds about four independent columns, and what is hidden tells nothing.
         spread_m = np.hypot(offsets_m[on_ice].std() / 2, 0.05 * step.length_m) / self.share[near].mean()
+        if others_m := self._other_places_m(kind):
+            spread_m = np.sqrt(spread_m**2 + np.mean((np.array(others_m) - position_m) ** 2))
         uncertainty_m = float(np.hypot(spread_m, self.zones.spacing_m / 3))
         height_m, height_error_m = self._elevation(position_m, uncertainty_m)
         line_m[~on_ice] = np.nan
@@ -136,6 +156,8 @@ class _Profile:
 
     def flagged(self, limit: Limit, near_m: float) -> Limit:
         flags = [*self.zones.flags, *(["zones_out_of_order"] if self.misfit > _MOST_MISFIT else [])]
+        if self.zones.snow is not None and (limit.uncertainty_m or 0) > _MOST_UNCERTAINTY * self.along_m[-1]:
+            flags.append("snow_and_ice_alike")
         threshold_m, height_m = self.zones.thresholds_m.get(limit.kind), limit.elevation_m
         if limit.state == "indistinct" and limit.between_m:
             height_m = self._elevation(sum(limit.between_m) / 2, 0)[0]

@@ -60,11 +60,17 @@ def optical_zones(
     hidden = [Zone.NO_DATA, Zone.WATER, Zone.CLOUD, Zone.SHADOW]
     seen = ~np.isin(classes, hidden)
     patch_m2 = patch_area_m2(options.optical_patch_km2, inside, spacing_m)
-    classes = merge_patches(classes, patch_m2, spacing_m)
+    own, classes = classes, merge_patches(classes, patch_m2, spacing_m)
     seen &= ~np.isin(classes, hidden)
-    fit = {zone: 1.0 * (seen & (classes == zone)) for zone in (Zone.BARE_ICE, Zone.WET_SNOW, Zone.DRY_SNOW)}
-    fit[Zone.BARE_ICE] += 0.5 * (seen & (classes == Zone.ROCK))  # debris on the tongue, or a nunatak
+    # The bare tongue of a small glacier is less than a patch, and still has a snow line above it.
+    bare = [Zone.BARE_ICE, Zone.ROCK]
+    own = classes if snow is None else np.where(np.isin(own, bare) & ~np.isin(classes, bare), own, classes)
+    fit = {zone: 1.0 * (seen & (own == zone)) for zone in (Zone.BARE_ICE, Zone.WET_SNOW, Zone.DRY_SNOW)}
+    fit[Zone.BARE_ICE] += 0.5 * (seen & (own == Zone.ROCK))  # debris on the tongue, or a nunatak
     signal = np.where(seen, reflectance["nir"], np.nan)
     # Wet snow differs from dry by how red compares with infrared.
     kinds = ("snow_line", "wet_snow_line") if "red" in reflectance else ("snow_line",)
-    return ZoneMap(classes, fit, signal, LEAST_CONTRAST, inside, spacing_m, patch_m2, kinds, thresholds)
+    snow = None if snow is None else np.where(seen, snow, np.nan)
+    return ZoneMap(
+        classes, fit, signal, LEAST_CONTRAST, inside, spacing_m, patch_m2, kinds, thresholds, snow=snow
+    )

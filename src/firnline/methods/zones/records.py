@@ -44,6 +44,8 @@ class ZoneMap:
     """By limit, the elevation threshold that took part in the classification."""
     flags: tuple[str, ...] = ()
     """Doubts that hold for all its limits."""
+    snow: Floats | None = None
+    """The probability of snow, if the classifier gives one."""
 
 
 @dataclass(frozen=True)

@@ -75,7 +75,9 @@ class Layer:
         """Stored values, with NaN for no data."""
         stored = raster.read(self.index, window=window)
         # Zero and -9999 are fill in practice, whether or not the file declares them.
-        empty = (stored == 0) | (stored == self.nodata) | masked_out(raster, self.index, window)
+        empty = (stored == 0) | masked_out(raster, self.index, window)
+        if self.nodata is not None:
+            empty |= stored == self.nodata
         if stored.dtype.kind != "u":
             empty |= (stored <= -9999) | ~np.isfinite(stored)
         return np.where(empty, np.float32("nan"), stored).astype(np.float32, copy=False)
