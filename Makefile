@@ -57,8 +57,11 @@ docs: install
 	@$(INSTALL) '.[docs]'
 	$(BIN)/mkdocs build --strict
 
+# `make bench ALL=1` adds the long runs.
 bench: install
-	$(BIN)/python -m benchmarks.scenes
+	$(BIN)/python -m benchmarks.scenes $(if $(ALL),--all)
+	$(BIN)/python -m benchmarks.scale
+	$(if $(ALL),$(BIN)/python -m benchmarks.scale workers queries many $(if $(FIRNLINE_REFERENCE_DATA),real))
 
 constraints: install
 	$(BIN)/uv pip compile --quiet pyproject.toml --extra dev --extra docs --universal --python-version 3.11 \

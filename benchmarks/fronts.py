@@ -1,12 +1,12 @@
 """Trains the front models, and scores the front methods on real scenes that they never saw.
 
-    python -m benchmarks.fronts train DATA WORK --encoder FILE    the packaged model, as jakobshavn.onnx
+    python -m benchmarks.fronts train DATA WORK --encoder FILE    all.onnx, to ship, and a model a fold
     python -m benchmarks.fronts score DATA WORK      the glaciers that a model in WORK left out
     python -m benchmarks.fronts fine DATA WORK       the packaged model, or --model, on fine pixels
     python -m benchmarks.fronts plot DATA WORK       a glacier's series against its reference
 
 DATA holds the reference sets `sar`, `optical` and `fine`. FILE is model.safetensors of timm/resnet18.a1_in1k,
-which needs the package safetensors. With --fold, `train` also makes a model without those sites.
+which needs the package safetensors. `train` keeps the models that WORK has, so it can be stopped and resumed.
 """
 
 import argparse
@@ -21,6 +21,7 @@ from benchmarks.cases import scene_records
 from firnline.exchange.fronts import PlacedFront, read_fronts
 from firnline.exchange.glaciers import read_glaciers
 from firnline.geometry.projection import WGS84, local_crs, reproject
+from firnline.models import load_model
 from firnline.parameters import Parameters
 from firnline.records import FRONT, Result
 from firnline.sensors.registry import open_scene
@@ -36,8 +37,8 @@ FOLDS = {
     "crane": ("crane", "sverdrup"),
     "dbe": ("dbe-north", "dbe-south", "kangerlussuaq"),
 }
-# Steps and learning rate: on made-up fjords, then on the real sites outside a fold.
-START, WITHOUT = (1000, 0.01), (2800, 0.008)
+# Steps and learning rate: on made-up fjords; then on all real sites, or on those outside a fold.
+START, ALL, WITHOUT = (1000, 0.01), (5200, 0.008), (3900, 0.008)
 # Perito Moreno has no lines. Its front stays about here.
 MORENO_M = 390.0
 
@@ -50,13 +51,15 @@ def train(data: Path, work: Path, encoder: Path, folds: list[str]) -> None:
     from firnline.training.train import pretrain
     from firnline.training.train import train as tune
 
-    labelled, start = (
-        [each for name in SETS for each in from_set(data / name)],
-        pretrain(load_file(encoder), *START),
-    )
+    if not (start := work / "start.onnx").exists():
+        start.write_bytes(pretrain(load_file(encoder), *START).content)
+    labelled = [each for name in SETS for each in from_set(data / name)]
     for fold in folds:
-        model = tune(leave_out(labelled, FOLDS[fold]), start, WITHOUT[0], seed=1, rate=WITHOUT[1])
-        (work / f"{fold}.onnx").write_bytes(model.content)
+        if not (path := work / f"{fold}.onnx").exists():
+            steps, rate = WITHOUT if fold in FOLDS else ALL
+            seen = leave_out(labelled, FOLDS.get(fold, ()))
+            path.write_bytes(tune(seen, load_model(str(start)), steps, seed=1, rate=rate).content)
+            print(path, flush=True)
 
 
 def held_out_models(work: Path) -> dict[str, str]:
@@ -177,14 +180,14 @@ if __name__ == "__main__":
     parser.add_argument("data", type=Path)
     parser.add_argument("work", type=Path)
     parser.add_argument("--encoder", type=Path)
-    parser.add_argument("--fold", choices=FOLDS, action="append", default=[])
+    parser.add_argument("--fold", choices=["all", *FOLDS], action="append", help="train only these")
     parser.add_argument("--method", choices=["learned", "texture"], default="learned")
     parser.add_argument("--model")
     parser.add_argument("--glacier", default="jakobshavn-south")
     given = parser.parse_args()
     given.work.mkdir(parents=True, exist_ok=True)
     if given.step == "train":
-        train(given.data, given.work, given.encoder, [*given.fold, "jakobshavn"])
+        train(given.data, given.work, given.encoder, given.fold or ["all", *FOLDS])
     elif given.step == "score":
         score(given.data, given.work.resolve(), given.method)
     elif given.step == "fine":

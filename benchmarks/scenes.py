@@ -1,11 +1,16 @@
 """Firnline's work on a full-size scene with 20 glaciers, against the plain way and against the floor.
 
-Each measurement has a process of its own, on one thread. Needs Linux, 4 GB of memory and 2 GB of disk.
+python -m benchmarks.scenes [--all]
+
+`--all` adds how time grows with the number of glaciers. Each measurement has a process of its own, on one
+thread. Needs Linux, 4 GB of memory and 2 GB of disk.
 """
 
 import os
+import sys
 import tempfile
 import time
+from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
@@ -28,6 +33,7 @@ from firnline.parameters import Parameters
 from firnline.sensors.identity import scene_stamp
 from firnline.sensors.registry import open_scene
 from firnline.sensors.scene import Scene
+from firnline.steps import job
 from firnline.steps.case import Case
 from firnline.steps.job import STEPS, SceneJob, run_job
 from firnline.steps.strips import half_width_m
@@ -35,6 +41,7 @@ from firnline.storage import filesystem
 from infra.services import S3
 
 GLACIERS = 20
+DELAY_S = 0.05
 # For the test of growth: as many as fit in the radar scene, and ten times the usual in the other.
 MANY = {full_scenes.radar: 40, full_scenes.landsat: 200}
 
@@ -82,13 +89,15 @@ class WholeScene(Scene):
         )
 
 
-def firnline(ref, glaciers, dem):
-    """Fronts and zones from a cold cache, with the strips written to it."""
+def firnline(ref, glaciers, dem, sizes=None):
+    """Fronts and zones from a cold cache, with the strips written to it. `sizes` gets its bytes by kind."""
     record = SceneRecord(ref, open_scene(ref).info, "", stamp=scene_stamp(ref))
     cases = [Case(glacier, record, Parameters(), (dem,)) for glacier in glaciers]
     work = [(case, plan) for case in cases for step in STEPS.values() if (plan := step.plan(case, list))]
     with tempfile.TemporaryDirectory() as cache:
         findings = run_job(SceneJob(record, work, cache))
+        for path in Path(cache).rglob("*.nc") if sizes is not None else ():
+            sizes[path.parts[-3]] += path.stat().st_size
     assert [finding.outcome for finding in findings] == ["done"] * 2 * len(glaciers), {
         f.reason for f in findings
     }
@@ -153,45 +162,58 @@ def measure(work, ref, glaciers, dem, repeats=1):
     return seconds
 
 
-def shares_fetched(ref, glaciers, dem, folder):
-    """Of the scene's bytes: those that Firnline fetches from S3, and those of the blocks under the strips."""
-    server, paths = S3(folder / "s3"), list(files(ref).values())
+def from_s3(ref, glaciers, dem, folder):
+    """By the wall clock, from a store that takes DELAY_S longer over each request."""
+    server, paths, sizes = S3(folder / "s3"), list(files(ref).values()), Counter()
+    firnline(ref, glaciers, dem, sizes)
+    print("  cache a case, kB:", {kind: round(size / len(glaciers) / 1000) for kind, size in sizes.items()})
     try:
         with patch.dict(os.environ, server.environment):
             fs, path = filesystem(uri := f"{server.bucket('scenes')}/{Path(ref.uri).name}")
             fs.put(ref.uri, path, recursive=True)
-            with counting_relay(httpx.URL(server.environment["AWS_ENDPOINT_URL"]).port) as relay:
-                os.environ["AWS_ENDPOINT_URL"] = f"http://127.0.0.1:{relay.port}"
-                firnline(ref.model_copy(update={"uri": uri}), glaciers, dem)
+            remote = ref.model_copy(update={"uri": uri})
+            for some, threads in ((glaciers[:1], 1), (glaciers, 1), (glaciers, job.REMOTE_THREADS)):
+                port = httpx.URL(server.environment["AWS_ENDPOINT_URL"]).port
+                with counting_relay(port, DELAY_S) as relay, patch.object(job, "REMOTE_THREADS", threads):
+                    os.environ["AWS_ENDPOINT_URL"] = f"http://127.0.0.1:{relay.port}"
+                    start, busy = time.monotonic(), time.process_time()
+                    firnline(remote, some, dem)
+                    seconds, busy = time.monotonic() - start, time.process_time() - busy
+                print(
+                    f"  from S3, {len(some)} glaciers in {threads} threads: {len(relay.requests)} requests, "
+                    f"{seconds:.1f} s, {seconds / busy:.1f} times its CPU time"
+                )
     finally:
         server.stop()
     needed = 0
     for path in paths:
         with rasterio.open(path) as raster:
             needed += sum(raster.block_size(1, *block) for block in blocks_under(raster, glaciers))
-    return np.array([relay.bytes_down, needed]) / sum(Path(path).stat().st_size for path in paths)
+    fetched, needed = np.array([relay.bytes_down, needed]) / sum(Path(path).stat().st_size for path in paths)
+    print(f"  share of the bytes fetched: {fetched:.2f}; under the strips: {needed:.2f}")
 
 
-def compare(make, folder):
+def compare(make, folder, growth):
     ref, many, dem_path = make(folder, MANY[make])
     dem, fives = dem_record(dem_path), np.linspace(0, len(many) - 5, GLACIERS // 5) // 5
     glaciers = [glacier for index, glacier in enumerate(many) if index // 5 in fives]
     print(make.__name__)
     own = measure(firnline, ref, glaciers, dem, 3)
-    for work, repeats in [(plain, 1)] if ref.kind == "sar" else [(plain, 3), (plain_unfiltered, 3)]:
-        print(f"    that / Firnline: {measure(work, ref, glaciers, dem, repeats) / own:.1f}")
-    print(f"    Firnline / that: {own / measure(floor, ref, glaciers, dem, 3):.1f}")
-    growth = measure(firnline, ref, many, dem) / measure(tenths, ref, many, dem)
-    print(f"    ten times the glaciers take {growth:.1f} times as long")
-    fetched, needed = shares_fetched(ref, glaciers, dem, folder)
-    print(f"  share of the bytes fetched from S3: {fetched:.2f}; under the strips: {needed:.2f}")
+    for work in [plain] if ref.kind == "sar" else [plain, plain_unfiltered]:
+        print(f"    that / Firnline: {measure(work, ref, glaciers, dem) / own:.1f}")
+    print(f"    Firnline / that: {own / measure(floor, ref, glaciers, dem):.1f}")
+    if growth:
+        ratio = measure(firnline, ref, many, dem) / measure(tenths, ref, many, dem)
+        print(f"    ten times the glaciers take {ratio:.1f} times as long")
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        pool.submit(from_s3, ref, glaciers, dem, folder).result()
 
 
 def main():
     os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
     for make in MANY:
         with tempfile.TemporaryDirectory() as scratch:
-            compare(make, Path(scratch))
+            compare(make, Path(scratch), "--all" in sys.argv)
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ from firnline.storage import is_remote
 from firnline.tasks.batches import Batch, analyse_batch, each_of
 from firnline.tasks.scenes import analyse_scene
 
-LEAST_SCENES, LARGEST_BATCH, BATCH_S = 64, 32, 2.0
+LEAST_SCENES, LARGEST_BATCH, BATCH_S = 64, 128, 4.0
 
 
 def spread_for(scenes: Sequence[SceneRef]) -> FanOut:
@@ -39,7 +39,7 @@ def in_batches(task: Callable[[Job], Any], jobs: Iterable[Job]) -> Iterator[Fini
             again += batch
             continue
         answers, seconds = finished.value
-        size = max(1, min(LARGEST_BATCH, 2 * size, int(BATCH_S * len(batch) / max(seconds, 1e-3))))
+        size = max(1, min(LARGEST_BATCH, 4 * size, int(BATCH_S * len(batch) / max(seconds, 1e-3))))
         for job, answer in zip(batch, answers, strict=True):
             if answer is None:
                 again.append(job)

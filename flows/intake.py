@@ -28,13 +28,13 @@ from firnline.database.scenes import (
     to_record,
 )
 from firnline.errors import FirnlineError, InputError, RefusedError, is_lasting
-from firnline.flows.refusals import REFUSALS_IN_A_ROW, Refusals, scene_store
+from firnline.flows.refusals import REFUSALS_IN_A_ROW, Refusals
 from firnline.flows.request import Request, name_fault
 from firnline.flows.runtime.finished import FanOut, Finished, one_by_one
 from firnline.records import Glacier
 from firnline.retry import with_retry
 from firnline.sensors.discovery import Search, discover
-from firnline.sensors.identity import scene_stamp
+from firnline.sensors.identity import scene_stamp, scene_store
 from firnline.sensors.scene import SceneRef
 from firnline.sensors.stac.catalogue import is_catalogue
 from firnline.settings import current_settings

@@ -12,12 +12,13 @@ from firnline.database.glaciers import load_glaciers
 from firnline.database.models import AreaRow, GlacierRow
 from firnline.errors import InputError
 from firnline.flows.request import Request
-from firnline.flows.runtime.session import run_flow
+from firnline.flows.runtime.environment import load
+from firnline.flows.runtime.session import has_server, run_flow
 from firnline.parameters import load_parameters
 from firnline.sensors.discovery import discover
 from firnline.sensors.stac.named import check_access
 from firnline.sensors.stac.search import Search
-from firnline.settings import Settings
+from firnline.settings import Settings, passing
 from firnline.storage import is_remote
 from firnline.summary import Summary
 
@@ -33,6 +34,11 @@ def process(request: Request, settings: Settings) -> Summary:
             check_access(source)
         if not is_remote(source):
             _check_local(source, request)
+    # A server's dashboard shows every run, and a catalogue is not worth searching twice.
+    if not (has_server() or any(map(is_remote, request.sources))):
+        with passing(settings):
+            if (summary := load("firnline.flows.idle:summary_if_idle")(request, settings)) is not None:
+                return summary
     return run_flow("firnline.flows.scenes:process_scenes", settings, needs_workers=True, request=request)
 
 

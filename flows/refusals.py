@@ -6,7 +6,8 @@ from typing import Any
 
 from firnline.errors import RefusedError, ServiceError
 from firnline.flows.runtime.finished import FanOut, Finished, Job
-from firnline.remote.addresses import is_remote, store_of
+from firnline.remote.addresses import is_remote
+from firnline.sensors.identity import scene_store
 from firnline.sensors.scene import SceneRef
 from firnline.summary import Summary
 
@@ -81,10 +82,3 @@ class Refusals:
         elif error is None:
             self._in_a_row[store] = 0
             self._doubted.discard(store)
-
-
-def scene_store(ref: SceneRef) -> str:
-    """The server or bucket that holds most of a scene's files; "" for a local scene."""
-    files = [asset["href"] for asset in ref.extra.get("item", {}).get("assets", {}).values()] or [ref.uri]
-    stores = Counter(store_of(file) for file in files if is_remote(file))
-    return stores.most_common(1)[0][0] if stores else ""

@@ -11,11 +11,11 @@ from firnline.cache.store import Cache
 from firnline.database.analyses import Analysis
 from firnline.database.connection import Database
 from firnline.database.glaciers import load_glaciers
-from firnline.database.scenes import SceneRecord
 from firnline.errors import is_lasting
 from firnline.flows.areas.run import process_areas
 from firnline.flows.batches import spread_for
-from firnline.flows.intake import Unreadable, find_scenes, register
+from firnline.flows.idle import count_plan, wanted
+from firnline.flows.intake import find_scenes, register
 from firnline.flows.journal import Journal
 from firnline.flows.planning import Planner, ScenePlan, warn_of_unknown_names
 from firnline.flows.refusals import Refusals
@@ -50,7 +50,7 @@ def process_scenes(request: Request) -> Summary | State[Summary]:
             "Registering",
             len(entries),
         )
-        scenes = _wanted(registered, request, journal.summary)
+        scenes = wanted(registered, request, journal.summary)
         warn_of_unknown_names(database, entries, parameters)
 
         planner = Planner(database, glaciers, parameters, retry_failed=request.reprocessing)
@@ -71,22 +71,6 @@ def process_scenes(request: Request) -> Summary | State[Summary]:
     )
 
 
-def _wanted(
-    registered: Iterable[SceneRecord | Unreadable], request: Request, summary: Summary
-) -> list[SceneRecord]:
-    scenes: dict[str, SceneRecord] = {}
-    for scene in registered:
-        if isinstance(scene, Unreadable):
-            summary.count(scene.scene_id, "failed", error=scene.error)
-        elif not request.wants(scene.info):
-            summary.count(scene.info.scene_id, "skipped", ["outside the dates or platforms asked for"])
-        else:
-            if scene.info.scene_id in scenes:
-                summary.count(scene.info.scene_id, "skipped", ["a second copy of another scene"])
-            scenes[scene.info.scene_id] = scene
-    return list(scenes.values())
-
-
 def _analyse(
     planner: Planner,
     plans: Iterable[ScenePlan],
@@ -101,25 +85,13 @@ def _analyse(
     def jobs() -> Iterator[SceneJob]:
         for plan in plans:
             planner.apply(plan)
-            scene_id = plan.scene.info.scene_id
+            count_plan(plan, summary)
             if plan.requested:
-                requested.add(scene_id)
-                summary.sharing_a_pass += plan.shares_a_pass
+                requested.add(plan.scene.info.scene_id)
             if plan.work:
                 yield SceneJob(plan.scene, plan.work, settings.cache, settings.scene_timeout_s)
             elif plan.requested:
                 advance()
-                if plan.error:
-                    summary.count(scene_id, "failed", error=plan.error)
-                elif plan.matched:
-                    summary.count(scene_id, "cached")
-                else:
-                    why = (
-                        "only fills gaps in its pass"
-                        if plan.shares_a_pass
-                        else "covers no glacier to analyse"
-                    )
-                    summary.count(scene_id, "skipped", [f"the scene {why}"])
 
     for finished in spread(analyse_scene, jobs()):
         job, found = finished.job, _store(journal, finished)

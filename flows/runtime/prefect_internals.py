@@ -31,5 +31,6 @@ def submit_task(client: Any, task: Any, parameters: dict[str, Any], **links: Any
     """A task on a `PrefectDaskClient`, as a Prefect future."""
     from prefect_dask.task_runners import PrefectDaskFuture
 
-    future = client.submit(task, parameters=parameters, return_type="state", **links)
+    # Or Dask would hash the task with all of Prefect's settings.
+    future = client.submit(task, parameters=parameters, return_type="state", pure=False, **links)
     return PrefectDaskFuture(wrapped_future=future, task_run_id=future.task_run_id)

@@ -39,6 +39,11 @@ def run_flow(name: str, settings: Settings, /, *, needs_workers: bool = False, *
         return outcome
 
 
+def has_server() -> bool:
+    """Whether a flow would report to an API that runs already."""
+    return bool(_api_url.get() or os.environ.get("PREFECT_API_URL"))
+
+
 @contextmanager
 def orchestration(
     settings: Settings, preload: str, dashboard_port: int | None = None, needs_workers: bool = False

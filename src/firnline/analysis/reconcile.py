@@ -48,21 +48,26 @@ def reconcile_all(database: Database, parameters: Parameters) -> list[str]:
 
     Returns their identifiers.
     """
+    with database.read() as session:
+        pending = unreconciled(session, parameters)
+    for glacier_id in track(pending, "Reconciling", len(pending)):
+        with database.write() as session:
+            reconcile_glacier(session, glacier_id, parameters)
+    return pending
+
+
+def unreconciled(session: Session, parameters: Parameters) -> list[str]:
     analysed = select(AnalysisRow.id).where(
         AnalysisRow.glacier_id == GlacierRow.glacier_id, AnalysisRow.current
     )
     judged = select(VerdictRow.id).where(VerdictRow.glacier_id == GlacierRow.glacier_id, VerdictRow.current)
     query = select(GlacierRow.glacier_id, GlacierRow.settled).where(analysed.exists() | judged.exists())
-    with database.read() as session:
-        states = session.execute(query).all()
     key_of = cache(lambda name: _reconciled_key(parameters.for_glacier(name)))
-    pending = sorted(
-        name for name, settled in states if settled != key_of(name if name in parameters.glaciers else "")
+    return sorted(
+        name
+        for name, settled in session.execute(query)
+        if settled != key_of(name if name in parameters.glaciers else "")
     )
-    for glacier_id in track(pending, "Reconciling", len(pending)):
-        with database.write() as session:
-            reconcile_glacier(session, glacier_id, parameters)
-    return pending
 
 
 def reconcile_glacier(session: Session, glacier_id: str, parameters: Parameters) -> None:

@@ -8,12 +8,12 @@ from datetime import datetime
 from functools import cached_property
 from typing import Any
 
-from sqlalchemy import Double, insert, select, update
+from sqlalchemy import Double, bindparam, insert, select, update
 from sqlalchemy.orm import Session
 
 from firnline.cache.keys import content_key
 from firnline.database.dems import dem_version
-from firnline.database.filters import among
+from firnline.database.filters import MOST_PARAMETERS, id_where
 from firnline.database.glaciers import centerline_version, outline_version
 from firnline.database.models import (
     AnalysisAncillaryRow,
@@ -34,6 +34,14 @@ from firnline.database.scenes import SceneRecord
 from firnline.records import ZONES, Ancillary, Finding, Glacier, Recipe, Result, StandingFront
 from firnline.storage import redact
 from firnline.version import code_version
+
+# Made once, since every scene of a run needs them.
+_BY_KEYS = select(AnalysisRow).where(AnalysisRow.key.in_(bindparam("keys", expanding=True)))
+_IN_FORCE = select(AnalysisRow).where(AnalysisRow.slot == bindparam("slot"), AnalysisRow.current)
+_UNSETTLE = update(GlacierRow).where(
+    GlacierRow.glacier_id == bindparam("of"), GlacierRow.settled.is_not(None)
+)
+_UNSETTLE = _UNSETTLE.values(settled=None)
 
 
 @dataclass(frozen=True)
@@ -103,7 +111,9 @@ class Analysis:
 
 def stored_analyses(session: Session, keys: Collection[str]) -> dict[str, AnalysisRow]:
     """Those of the keys that were analysed before, current or not."""
-    return {row.key: row for row in session.scalars(select(AnalysisRow).where(among(AnalysisRow.key, keys)))}
+    listed = list(keys)
+    parts = (listed[at : at + MOST_PARAMETERS] for at in range(0, len(listed), MOST_PARAMETERS))
+    return {row.key: row for part in parts for row in session.scalars(_BY_KEYS, {"keys": part})}
 
 
 def zone_starts_used(session: Session, glacier_id: str) -> dict[str, StandingFront | None]:
@@ -121,8 +131,10 @@ def zone_starts_used(session: Session, glacier_id: str) -> dict[str, StandingFro
 
 def make_current(session: Session, row: AnalysisRow) -> None:
     """Puts an analysis in force, as when a parameter is changed back. A failure displaces no result."""
-    good = select(AnalysisRow.id).filter_by(slot=row.slot, current=True, outcome="done")
-    if not row.current and not (row.outcome == "failed" and session.scalar(good)):
+    displaces = row.outcome != "failed" or not any(
+        each.outcome == "done" for each in session.scalars(_IN_FORCE, {"slot": row.slot})
+    )
+    if not row.current and displaces:
         retire(session, row.slot)
         row.current = True
         session.flush()
@@ -131,9 +143,7 @@ def make_current(session: Session, row: AnalysisRow) -> None:
 
 def retire(session: Session, slot: str) -> None:
     """Takes the analysis in a slot out of force."""
-    for row in session.scalars(
-        select(AnalysisRow).where(AnalysisRow.slot == slot, AnalysisRow.current)
-    ).all():
+    for row in session.scalars(_IN_FORCE, {"slot": slot}).all():
         row.current = False
         _unsettle(session, row.glacier_id)
     session.flush()
@@ -157,7 +167,7 @@ def store_analysis(
         if analysis.mate_marks and not details.get("complete"):
             details["mates_tried"] = sorted(analysis.mate_marks)
         analysis = analysis.without()
-    row = session.scalar(select(AnalysisRow).filter_by(key=analysis.key))
+    row = stored_analyses(session, [analysis.key]).get(analysis.key)
     if row is not None and "complete" in details and not details.get("joined"):
         tried = sorted({*row.details.get("mates_tried", ()), *details.get("mates_tried", ())})
         row.details = details | row.details | ({"mates_tried": tried} if tried else {})
@@ -172,11 +182,9 @@ def store_analysis(
         if finding.outcome != "failed":
             _link(session, row, analysis, finding)
         if finding.results:
-            session.execute(
-                insert(ResultRow), [_result_columns(row.id, result) for result in finding.results]
-            )
+            _insert(session, ResultRow, [_result_columns(row.id, result) for result in finding.results])
     # A scene replaced while this was being computed must not come back through it.
-    if row.scene_row_id is None or session.get_one(SceneRow, row.scene_row_id).current:
+    if row.scene_row_id is None or id_where(session, SceneRow, id=row.scene_row_id, current=True):
         make_current(session, row)
     return row
 
@@ -197,25 +205,26 @@ def _new_row(session: Session, analysis: Analysis) -> AnalysisRow:
         current=False,
     )
     if scene is not None:
-        row.scene_row_id = session.scalars(select(SceneRow.id).filter_by(version=scene.version)).one()
+        row.scene_row_id = _registered(session, SceneRow, version=scene.version)
     if glacier is not None:
         row.glacier_id = name = glacier.glacier_id
         if glacier.centerline is not None:
-            line = select(CenterlineRow.id).filter_by(glacier_id=name, version=centerline_version(glacier))
-            row.centerline_id = session.scalars(line).one()
+            version = centerline_version(glacier)
+            row.centerline_id = _registered(session, CenterlineRow, glacier_id=name, version=version)
         if glacier.outline is not None:
-            outline = select(OutlineRow.id).filter_by(glacier_id=name, version=outline_version(glacier))
-            row.outline_id = session.scalars(outline).one()
+            row.outline_id = _registered(
+                session, OutlineRow, glacier_id=name, version=outline_version(glacier)
+            )
     return row
 
 
 def _link(session: Session, row: AnalysisRow, analysis: Analysis, finding: Finding) -> None:
     for raster in dict.fromkeys(finding.rasters):
         raster_id = _id_of(session, RasterRow, raster.key, kind=raster.kind, uri=redact(raster.uri))
-        session.add(AnalysisRasterRow(analysis_id=row.id, raster_id=raster_id))
+        _insert(session, AnalysisRasterRow, [{"analysis_id": row.id, "raster_id": raster_id}])
     for mate in analysis.scene.mates if analysis.scene else ():
         if mate.info.scene_id in finding.details.get("joined", ()):
-            mate_id = session.scalars(select(SceneRow.id).filter_by(version=mate.version)).one()
+            mate_id = _registered(session, SceneRow, version=mate.version)
             session.add(AnalysisSceneRow(analysis_id=row.id, scene_row_id=mate_id))
     others = (scene for companion in analysis.companions for scene in (companion, *companion.mates))
     companions = (Ancillary("scene", scene.ref.uri, scene.checksum) for scene in others)
@@ -227,12 +236,22 @@ def _link(session: Session, row: AnalysisRow, analysis: Analysis, finding: Findi
     for key, file in files.items():
         columns = {"kind": file.kind, "uri": redact(file.uri), "checksum": file.checksum}
         file_id = _id_of(session, AncillaryRow, key, current=file.kind != "dem", **columns)
-        session.add(AnalysisAncillaryRow(analysis_id=row.id, ancillary_id=file_id))
+        _insert(session, AnalysisAncillaryRow, [{"analysis_id": row.id, "ancillary_id": file_id}])
 
 
 def _id_of(session: Session, table: Any, key: str, **columns: Any) -> int:
-    known = session.scalar(select(table.id).where(table.key == key))
-    return known or session.scalars(insert(table).returning(table.id), [{"key": key, **columns}]).one()
+    known = id_where(session, table, key=key)
+    return known or _insert(session, table, [{"key": key, **columns}]).inserted_primary_key[0]
+
+
+def _registered(session: Session, table: Any, **values: str) -> int:
+    if (found := id_where(session, table, **values)) is None:
+        raise LookupError(f"{table.__tablename__} has no row with {values}")
+    return found
+
+
+def _insert(session: Session, table: Any, rows: list[dict[str, Any]]) -> Any:
+    return session.connection().execute(insert(table.__table__), rows)
 
 
 def _result_columns(analysis_id: int, result: Result) -> dict[str, Any]:
@@ -246,5 +265,5 @@ def _result_columns(analysis_id: int, result: Result) -> dict[str, Any]:
 
 def _unsettle(session: Session, glacier_id: str | None) -> None:
     if glacier_id is not None:
-        stale = update(GlacierRow).where(GlacierRow.glacier_id == glacier_id, GlacierRow.settled.is_not(None))
-        session.execute(stale.values(settled=None), execution_options={"synchronize_session": False})
+        session.flush()
+        session.connection().execute(_UNSETTLE, {"of": glacier_id})

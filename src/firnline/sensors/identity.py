@@ -1,12 +1,14 @@
 """How a scene is recognised again, whether it is one file, several loose ones or a catalogue's item."""
 
 import time
+from collections import Counter
 from collections.abc import Callable
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 from firnline.cache.keys import content_key
+from firnline.remote.addresses import store_of
 from firnline.sensors.scene import SceneRef
 from firnline.storage import checksum, is_remote, stamp
 
@@ -60,3 +62,10 @@ def _shared_stamp(uri: str) -> str:
 @lru_cache(maxsize=64)
 def _checksum_at(uri: str, _stamp: str) -> str:
     return checksum(uri)
+
+
+def scene_store(ref: SceneRef) -> str:
+    """The server or bucket that holds most of a scene's files; "" for a local scene."""
+    files = [asset["href"] for asset in ref.extra.get("item", {}).get("assets", {}).values()] or [ref.uri]
+    stores = Counter(store_of(file) for file in files if is_remote(file))
+    return stores.most_common(1)[0][0] if stores else ""

@@ -1,8 +1,12 @@
 """All the work on one scene. Plain Python, so that it can be run and profiled without Prefect."""
 
 import logging
+import re
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from dataclasses import replace
+from itertools import chain, groupby
 from typing import Protocol
 
 from firnline.cache.store import Cache
@@ -10,16 +14,19 @@ from firnline.database.analyses import Analysis
 from firnline.database.scenes import SceneRecord
 from firnline.errors import InputError, NoResult, RefusedError, ServiceError, UnavailableError, is_lasting
 from firnline.records import Finding
-from firnline.sensors.identity import scene_checksum, scene_stamp
+from firnline.sensors.identity import scene_checksum, scene_stamp, scene_store
 from firnline.sensors.registry import open_scene
 from firnline.sensors.scene import Scene
 from firnline.steps import cover, fronts, zones
 from firnline.steps.case import Archive, Case
 from firnline.steps.joining import with_missing_part
 from firnline.steps.strips import Reading, Strips
-from firnline.storage import holding_rasters
+from firnline.storage import holding_rasters, redact
 
 logger = logging.getLogger(__name__)
+
+REMOTE_THREADS = 4
+_PACKED = re.compile(r"\.(zip|tar|t?gz|hdf)$", re.IGNORECASE)
 
 
 class Step(Protocol):
@@ -63,6 +70,28 @@ class SceneJob:
 @holding_rasters()
 def run_job(job: SceneJob) -> list[Finding]:
     """A finding for each analysis. Only a service's fault or refusal escapes, since it holds for them all."""
+    glaciers = [list(own) for _, own in groupby(job.work, lambda pair: pair[0].glacier.glacier_id)]
+    if (count := min(_threads(job.scene), len(glaciers))) < 2:
+        return _in_turn(job, job.work)
+    # Neighbours stay together, since they share blocks.
+    parts = [
+        list(chain(*glaciers[n * len(glaciers) // count : (n + 1) * len(glaciers) // count]))
+        for n in range(count)
+    ]
+    with ThreadPoolExecutor(count) as threads:
+        running = [
+            threads.submit(copy_context().run, holding_rasters()(_in_turn), job, part) for part in parts
+        ]
+        return [finding for each in running for finding in each.result()]
+
+
+def _threads(scene: SceneRecord) -> int:
+    """Some glaciers are computed while others wait for a server, unless each would fetch a whole archive."""
+    is_packed = scene.info.needs_dem or _PACKED.search(redact(scene.ref.uri))
+    return REMOTE_THREADS if scene_store(scene.ref) and not is_packed else 1
+
+
+def _in_turn(job: SceneJob, work: Sequence[tuple[Case, Analysis]]) -> list[Finding]:
     opened: dict[str, Scene] = {}
 
     def open_once(record: SceneRecord) -> Scene:
@@ -72,9 +101,9 @@ def run_job(job: SceneJob) -> list[Finding]:
         return opened[record.info.scene_id]
 
     findings, strips = [], None
-    for case, analysis in job.work:
+    for case, analysis in work:
         if strips is None or strips.case.glacier.glacier_id != case.glacier.glacier_id:
-            strips = Strips(case, Cache(job.cache_url), open_once, [each for each, _ in job.work])
+            strips = Strips(case, Cache(job.cache_url), open_once, [each for each, _ in work])
         findings.append(_attempt(case, analysis, strips))
     return findings
 
