@@ -26,8 +26,7 @@ from firnline.parameters import Parameters
 from firnline.records import FRONT, Result
 from firnline.sensors.registry import open_scene
 from firnline.steps.series import analyse_series
-from firnline.validation.pairs import fronts_by_scene
-from firnline.validation.scores import line_error, summarise
+from firnline.validation.scores import fronts_by_scene, line_error, summarise
 
 SETS = ("sar", "optical")
 # The glaciers that each model does not see. Jakobshavn is in both sets, and leaves both at once.

@@ -18,7 +18,7 @@ from firnline.methods.fronts.records import Observation, Option, StripImage
 from firnline.models import load_model
 from firnline.parameters import Parameters
 from firnline.steps.case import Case
-from firnline.validation.pairs import fronts_by_scene
+from firnline.validation.scores import fronts_by_scene
 
 CLEAR_M = 1200.0
 EVERY = {"sar": 8, "optical": 3}

@@ -28,7 +28,7 @@ from firnline.methods.fronts.records import Candidate, Choice, Observation, Opti
 from firnline.parameters import Parameters
 from firnline.steps import fronts
 from firnline.steps.case import Case
-from firnline.validation.pairs import fronts_by_scene
+from firnline.validation.scores import fronts_by_scene
 
 
 @dataclass

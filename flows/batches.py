@@ -9,8 +9,7 @@ from firnline.flows.runtime.cluster import fan_out
 from firnline.flows.runtime.finished import FanOut, Finished, Job
 from firnline.sensors.scene import SceneRef
 from firnline.storage import is_remote
-from firnline.tasks.batches import Batch, analyse_batch, each_of
-from firnline.tasks.scenes import analyse_scene
+from firnline.tasks.scenes import Batch, analyse_batch, analyse_scene, each_of
 
 LEAST_SCENES, LARGEST_BATCH, BATCH_S = 64, 128, 4.0
 

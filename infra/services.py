@@ -136,8 +136,8 @@ class Postgis:
         if self.alive():
             self._run("pg_ctl", "stop", "-w", "-D", "data", "-m", "fast")
 
-    def database(self, name: str) -> str:
-        """The URL of a database, made if it is not there."""
+    def database(self, name: str, template: str = "template1") -> str:
+        """The URL of a database, made as a copy of `template` if it is not there."""
         import psycopg
         from psycopg import sql
 
@@ -146,7 +146,9 @@ class Postgis:
             psycopg.connect(f"{server}/postgres", autocommit=True) as connection,
             suppress(psycopg.errors.DuplicateDatabase),
         ):
-            connection.execute(sql.SQL("CREATE DATABASE {}").format(sql.Identifier(name)))
+            connection.execute(
+                sql.SQL("CREATE DATABASE {} TEMPLATE {}").format(*map(sql.Identifier, (name, template)))
+            )
         return f"{server}/{name}"
 
     def _run(self, name: str, *arguments: str) -> None:

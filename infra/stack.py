@@ -14,13 +14,17 @@ from pathlib import Path
 
 import httpx
 
-from firnline.flows.runtime.environment import NO_TELEMETRY
+from firnline.flows.runtime.environment import NO_TELEMETRY, QUIET_DASK
 from firnline.flows.runtime.private_api import LASTING_LEASES
 from infra.services import S3, MissingService, Postgis, Process, free_port, program
 
 WORK_POOL = "firnline"
 # Dask's own setting has the heap trimmed after each array, which makes a scene take up to twice as long.
 KEEP_HEAP = {"MALLOC_TRIM_THRESHOLD_": str(64 << 20), "MALLOC_MMAP_THRESHOLD_": str(32 << 20)}
+QUIET = {
+    f"DASK_{name.upper().replace('.', '__').replace('-', '_')}": str(value)
+    for name, value in QUIET_DASK.items()
+}
 
 
 @contextmanager
@@ -64,11 +68,11 @@ def orchestrators(
             "prefect-server", f"prefect server start --host 127.0.0.1 --port {prefect_port}", server_only
         )
         local = "--host 127.0.0.1 --no-dashboard --dashboard-address 127.0.0.1:0"
-        start("dask-scheduler", f"dask scheduler --port {dask_port} {local}")
+        start("dask-scheduler", f"dask scheduler --port {dask_port} {local}", QUIET)
         start(
             "dask-workers",
             f"dask worker {scheduler} --nworkers {workers} --nthreads 1 --memory-limit 0 {local}",
-            KEEP_HEAP,
+            KEEP_HEAP | QUIET,
         )
         server.wait_until(lambda: httpx.get(f"{api}/health", trust_env=False).raise_for_status())
         worker = start(

@@ -1,5 +1,9 @@
-"""The Prefect task that analyses one scene."""
+"""The Prefect tasks that analyse a scene, or several that each take less time than starting a task."""
 
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from prefect import task
@@ -35,3 +39,35 @@ def analyse_scene(job: SceneJob) -> list[Finding]:
             logger.error("%s, %s: %s", case.glacier.glacier_id, analysis.recipe.product, finding.reason)
     logger.info("%d of %d analyses gave results", sum(f.outcome == "done" for f in findings), len(findings))
     return findings
+
+
+class Batch:
+    """Not a dataclass or a list, which Prefect would search job by job."""
+
+    def __init__(self, jobs: Sequence[Any]) -> None:
+        self.jobs = jobs
+
+    @property
+    def name(self) -> str:
+        return str(self.jobs[0].scene_id) + (f" and {len(self.jobs) - 1} more" if len(self.jobs) > 1 else "")
+
+
+def each_of(function: Callable[[Any], Any], batch: Batch) -> tuple[list[Any], float]:
+    """Each job's answer, or None if it failed; and the seconds that they all took."""
+    start, answers = time.monotonic(), [None] * len(batch.jobs)
+    for index, job in enumerate(batch.jobs):
+        with suppress(Exception):  # it gets a task of its own, which retries it and names the cause
+            answers[index] = function(job)
+    return answers, time.monotonic() - start
+
+
+@task(task_run_name="{batch.name}", cache_policy=NO_CACHE, persist_result=False)
+def analyse_batch(batch: Batch) -> tuple[list[list[Finding] | None], float]:
+    answers, seconds = each_of(_sound_findings, batch)
+    get_run_logger().info("%d of %d scenes analysed", sum(map(bool, answers)), len(answers))
+    return answers, seconds
+
+
+def _sound_findings(job: SceneJob) -> list[Finding] | None:
+    findings = with_timeout(job.timeout_s, job.scene_id, partial(run_job, job))
+    return None if any(each.outcome == "failed" for each in findings) else findings

@@ -4,6 +4,7 @@ import gc
 import json
 import os
 import re
+import shutil
 import uuid
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,6 +12,7 @@ from pathlib import Path
 import pytest
 
 from firnline.flows.runtime.environment import NO_TELEMETRY
+from firnline.flows.runtime.private_api import short_trust_list
 
 pytest_plugins = ["tests.services"]
 
@@ -26,6 +28,8 @@ os.environ |= {"FIRNLINE_MIRROR": "off://off", "NETRC": os.devnull}  # no named 
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"  # tests run side by side
 BUILD = Path(__file__).parents[1] / "build"
 BUILD.mkdir(exist_ok=True)
+# No test uses TLS, and each new HTTP client would load all the world's certificates.
+os.environ["SSL_CERT_FILE"] = os.environ["PREFECT_API_SSL_CERT_FILE"] = str(short_trust_list(BUILD))
 os.environ.setdefault("PREFECT_HOME", str(BUILD / "prefect"))
 
 
@@ -83,6 +87,23 @@ def postgis_url(postgis):
     return postgis.database(f"test_{uuid.uuid4().hex}")
 
 
+@pytest.fixture(scope="session")
+def new_geopackage(tmp_path_factory):
+    """Made once, since a copy takes a tenth of the time."""
+    from firnline.database.connection import Database
+
+    Database(path := tmp_path_factory.mktemp("new") / "firnline.gpkg").close()
+    return path
+
+
+@pytest.fixture(scope="session")
+def copy_of_new_postgis(postgis):
+    from firnline.database.connection import Database
+
+    Database(postgis.database("new")).close()
+    return lambda: postgis.database(f"test_{uuid.uuid4().hex}", template="new")
+
+
 @pytest.fixture(params=["geopackage", "postgis"])
 def database(request, home, monkeypatch):
     """An empty glacier database of each kind, which commands run by the test use too."""
@@ -90,8 +111,11 @@ def database(request, home, monkeypatch):
 
     location = str(home / "firnline.gpkg")
     if request.param == "postgis":
-        location = request.getfixturevalue("postgis_url")
+        location = request.getfixturevalue("copy_of_new_postgis")()
         monkeypatch.setenv("FIRNLINE_DATABASE_URL", location)
+    elif not Path(location).exists():
+        home.mkdir(exist_ok=True)
+        shutil.copy(request.getfixturevalue("new_geopackage"), location)
     with Database(location) as opened:
         yield opened
 

@@ -61,15 +61,22 @@ def prefect_api(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def dask_address(prefect_api):
+    import dask
     from distributed import LocalCluster
 
-    with LocalCluster(
-        n_workers=1,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-        silence_logs=logging.CRITICAL,
-        env={"PREFECT_API_URL": prefect_api},
-    ) as cluster:
+    from firnline.flows.runtime.environment import QUIET_DASK
+
+    with (
+        dask.config.set(QUIET_DASK),
+        LocalCluster(
+            n_workers=1,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+            silence_logs=logging.CRITICAL,
+            memory_limit=0,
+            env={"PREFECT_API_URL": prefect_api},
+        ) as cluster,
+    ):
         yield cluster.scheduler_address

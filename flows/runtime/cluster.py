@@ -20,7 +20,7 @@ from firnline.errors import InputError, ServiceError, UnavailableError
 from firnline.flows.runtime import workers
 from firnline.flows.runtime.crashes import mark_task_crashed
 from firnline.flows.runtime.finished import Finished, Job
-from firnline.flows.runtime.prefect_internals import submit_task
+from firnline.flows.runtime.prefect_internals import settings_serialised_once, submit_task
 from firnline.settings import current_settings
 from firnline.version import code_version
 
@@ -40,6 +40,7 @@ class ClusterRunner(TaskRunner[Any]):
 
     def __enter__(self) -> Self:
         self._opened = ExitStack()
+        self._settings = settings_serialised_once()
         return super().__enter__()
 
     def __exit__(self, *details: Any) -> None:
@@ -53,7 +54,8 @@ class ClusterRunner(TaskRunner[Any]):
         self, task: Any, parameters: dict[str, Any], wait_for: Any = None, dependencies: Any = None
     ) -> Any:
         client = self._joined or self.client_for(1)
-        return submit_task(client, task, parameters, wait_for=wait_for, dependencies=dependencies)
+        with self._settings:
+            return submit_task(client, task, parameters, wait_for=wait_for, dependencies=dependencies)
 
     def client_for(self, jobs: int) -> PrefectDaskClient:
         """A local cluster is first given a worker for each of the jobs, up to its limit."""

@@ -1,5 +1,7 @@
 """Every use of a part of Prefect that it does not promise to keep. Check each before raising its version."""
 
+from contextlib import AbstractContextManager
+from functools import cache
 from typing import Any
 
 
@@ -25,6 +27,20 @@ def drain_reports(timeout_s: float) -> list[Any]:
     from prefect.logging.handlers import APILogWorker
 
     return [service.drain_all(timeout=timeout_s) for service in (APILogWorker, EventsWorker)]
+
+
+def settings_serialised_once() -> AbstractContextManager[Any]:
+    """Prefect serialises its settings anew for each task, which takes longer than all else that it does."""
+    from prefect.context import SettingsContext
+
+    own: Any = SettingsContext.get()
+    serialised = cache(own.serialize)
+
+    class Once(SettingsContext):
+        def serialize(self, include_secrets: bool = True) -> dict[str, Any]:
+            return serialised(include_secrets)
+
+    return Once.model_construct(profile=own.profile, settings=own.settings)
 
 
 def submit_task(client: Any, task: Any, parameters: dict[str, Any], **links: Any) -> Any:

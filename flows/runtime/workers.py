@@ -17,7 +17,7 @@ import dask
 from dask.system import CPU_COUNT
 from distributed import LocalCluster
 
-from firnline.flows.runtime.environment import NO_TELEMETRY, load, restoring
+from firnline.flows.runtime.environment import NO_TELEMETRY, QUIET_DASK, load, restoring
 from firnline.flows.runtime.prefect_internals import drain_reports
 from firnline.settings import Settings
 from firnline.version import code_version
@@ -37,7 +37,7 @@ def local_cluster(workers: int) -> Iterator[LocalCluster]:
     config = {
         # Dask trims the heap for the sake of its memory limit, at the cost of a page fault for each array.
         "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
-        "distributed.worker.profile.enabled": False,
+        **QUIET_DASK,
     }
     left_by_dask = [
         *dask.config.get("distributed.nanny.pre-spawn-environ"),

@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 from scipy.ndimage import fourier_shift, gaussian_filter
 
-from firnline.methods.coregistration.fit import fit_warp
-from firnline.methods.coregistration.matching import correlation_surface, match_chip
+from firnline.methods.coregistration.fit import correlation_surface, fit_warp, match_chip
 
 CHIP = np.s_[12:45, 12:45]
 TARGETS = np.array([[0.0, 0], [3000, 3000]])

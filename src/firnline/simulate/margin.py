@@ -7,8 +7,7 @@ import shapely
 from scipy.ndimage import distance_transform_edt, gaussian_filter1d
 
 from firnline.methods.arrays import Floats, Ints, Mask
-from firnline.simulate.patterns import blobs
-from firnline.simulate.speckle import speckled
+from firnline.simulate.patterns import blobs, speckled
 
 PIXEL_M = 12.5
 

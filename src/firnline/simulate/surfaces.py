@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from firnline.methods.arrays import Floats, Ints
-from firnline.simulate.patterns import blobs
-from firnline.simulate.speckle import speckled
+from firnline.simulate.patterns import blobs, speckled
 
 PIXEL_M = 12.5
 PROVINCES = ("sastrugi", "flowline_crevasses", "seracs")

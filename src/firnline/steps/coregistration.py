@@ -23,8 +23,7 @@ from firnline.geometry.grid import Grid
 from firnline.geometry.projection import WGS84, transformer
 from firnline.geometry.sampling import pixel_size_m, sample_raster
 from firnline.methods.arrays import Floats, Mask
-from firnline.methods.coregistration.fit import Warp, fit_warp
-from firnline.methods.coregistration.matching import match_chip
+from firnline.methods.coregistration.fit import Warp, fit_warp, match_chip
 from firnline.methods.coregistration.options import CoregistrationOptions
 from firnline.parameters import Parameters
 from firnline.records import Dem

@@ -19,7 +19,7 @@ from firnline.records import Dem, Glacier
 from firnline.sensors.registry import open_scene
 from firnline.sensors.scene import SceneInfo, SceneRef
 from firnline.sensors.scene_list import read_scene_list
-from firnline.validation.pairs import fronts_by_scene
+from firnline.validation.scores import fronts_by_scene
 
 SET_FILES = ("scenes.csv", "centerlines.geojson", "reference_fronts.geojson")
 

@@ -1,7 +1,7 @@
 """Errors of the current fronts against reference fronts."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,10 +13,10 @@ from sqlalchemy.orm import Session
 from firnline.database.scenes import current_scenes, observation_scenes, to_record
 from firnline.database.views import Selection, read_layer
 from firnline.exchange.fronts import FrontFile, PlacedFront
+from firnline.geometry.footprint import split_at_antimeridian
 from firnline.geometry.projection import WGS84, local_crs, reproject
 from firnline.sensors.passes import group_passes
 from firnline.sensors.scene import SceneInfo
-from firnline.validation.pairs import fronts_by_scene
 
 HIT_M, BLUNDER_M = 150.0, 500.0
 DEFAULT_WIDTH_M = 3000.0
@@ -109,3 +109,17 @@ def summarise(cases: pd.DataFrame) -> dict[str, float | None]:
         name: round(float(value), 3) if np.isfinite(value) else None for name, value in figures.items()
     }
     return {"cases": len(cases), "reviewed": int(cases.reviewed.sum()), **rounded}
+
+
+def fronts_by_scene(
+    scenes: Sequence[SceneInfo], fronts: Sequence[PlacedFront]
+) -> Iterator[list[PlacedFront]]:
+    """For each scene, the fronts that name it, and those of its day (UTC) that name none of the scenes."""
+    names = {scene.scene_id for scene in scenes}
+    grouped: dict[object, list[PlacedFront]] = defaultdict(list)
+    for front in fronts:
+        if front.scene_id in names or not front.range_days:  # the middle of a range is no scene's day
+            grouped[front.scene_id if front.scene_id in names else front.acquired.date()].append(front)
+    for scene in scenes:
+        wanted = grouped[scene.scene_id] + grouped[scene.acquired.date()]
+        yield [front for front in wanted if scene.footprint.intersects(split_at_antimeridian(front.geometry))]

@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 import pytest
 
-from firnline.methods.fronts.paths import Paths
+from firnline.methods.fronts.lines import Paths
 
 
 def earned(rows, gain, toll):

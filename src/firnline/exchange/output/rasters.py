@@ -1,16 +1,20 @@
-"""Rasters for users, as cloud-optimised GeoTIFFs."""
+"""An area's maps for users: cloud-optimised GeoTIFFs, and its results as a vector file."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import geopandas as gpd
 import numpy as np
 from numpy.typing import NDArray
 from rasterio.io import MemoryFile
 from rasterio.shutil import copy
 
-from firnline.exchange.output.export import replacing
+from firnline.exchange.output.export import replacing, write_frame
 from firnline.geometry.maps import MapGrid
+from firnline.geometry.projection import WGS84
+from firnline.records import Result
+from firnline.sensors.scene import SceneInfo
 
 Legend = Mapping[int, tuple[str, str]]
 """The name and colour ("#rrggbb") of each class code."""
@@ -42,4 +46,17 @@ def write_cog(
 ) -> Path:
     with replacing(path) as draft:
         draft.write_bytes(encode_cog(grid, bands, legend))
+    return path
+
+
+def write_results(path: Path, results: Sequence[Result], scene: SceneInfo) -> Path:
+    """Each of their details becomes a column."""
+    rows = [
+        {"scene_id": scene.scene_id, "acquired": scene.acquired, "kind": each.kind, "label": each.label}
+        | {"uncertainty_m": each.uncertainty_m, "flags": ",".join(each.flags), **each.details}
+        for each in results
+    ]
+    write_frame(
+        gpd.GeoDataFrame(rows, geometry=[each.geometry for each in results], crs=WGS84), path, path.stem
+    )
     return path

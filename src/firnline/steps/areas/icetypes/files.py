@@ -13,8 +13,7 @@ from shapely.geometry.base import BaseGeometry
 from firnline.database.scenes import SceneRecord
 from firnline.errors import InputError
 from firnline.exchange.output.export import write_frame
-from firnline.exchange.output.rasters import write_cog
-from firnline.exchange.output.results import write_results
+from firnline.exchange.output.rasters import write_cog, write_results
 from firnline.figures.icetypes import draw_ice_types, draw_season
 from firnline.geometry.footprint import split_at_antimeridian
 from firnline.geometry.projection import WGS84, local_crs, reproject

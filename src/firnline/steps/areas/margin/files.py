@@ -7,8 +7,7 @@ import numpy as np
 from firnline.analysis.margins import ICE_MASS, LIMIT
 from firnline.database.scenes import SceneRecord
 from firnline.exchange.output.export import replacing
-from firnline.exchange.output.rasters import write_cog
-from firnline.exchange.output.results import write_results
+from firnline.exchange.output.rasters import write_cog, write_results
 from firnline.figures.margin import class_legend, draw_margin
 from firnline.methods.margin.signatures import Signatures
 from firnline.steps.areas.site import Mapped

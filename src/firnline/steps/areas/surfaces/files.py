@@ -7,8 +7,7 @@ import pandas as pd
 
 from firnline.database.scenes import SceneRecord
 from firnline.exchange.output.export import write_frame
-from firnline.exchange.output.rasters import write_cog
-from firnline.exchange.output.results import write_results
+from firnline.exchange.output.rasters import write_cog, write_results
 from firnline.figures.surfaces import draw_profile, draw_surfaces, draw_variograms, province_legend
 from firnline.methods.surfaces.windows import PARAMETERS
 from firnline.steps.areas.site import Mapped, file_name
