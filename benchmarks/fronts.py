@@ -1,6 +1,6 @@
 """Trains the front models, and scores the front methods on real scenes that they never saw.
 
-    python -m benchmarks.fronts train DATA WORK --encoder FILE    all.onnx, to ship, and a model a fold
+    python -m benchmarks.fronts train DATA WORK --encoder FILE    a model a fold; jakobshavn.onnx ships
     python -m benchmarks.fronts score DATA WORK      the glaciers that a model in WORK left out
     python -m benchmarks.fronts fine DATA WORK       the packaged model, or --model, on fine pixels
     python -m benchmarks.fronts plot DATA WORK       a glacier's series against its reference
@@ -36,8 +36,8 @@ FOLDS = {
     "crane": ("crane", "sverdrup"),
     "dbe": ("dbe-north", "dbe-south", "kangerlussuaq"),
 }
-# Steps and learning rate: on made-up fjords; then on all real sites, or on those outside a fold.
-START, ALL, WITHOUT = (1000, 0.01), (5200, 0.008), (3900, 0.008)
+# Steps and learning rate: on made-up fjords, then on the real sites outside a fold.
+START, WITHOUT = (1000, 0.01), (3900, 0.008)
 # Perito Moreno has no lines. Its front stays about here.
 MORENO_M = 390.0
 
@@ -55,8 +55,7 @@ def train(data: Path, work: Path, encoder: Path, folds: list[str]) -> None:
     labelled = [each for name in SETS for each in from_set(data / name)]
     for fold in folds:
         if not (path := work / f"{fold}.onnx").exists():
-            steps, rate = WITHOUT if fold in FOLDS else ALL
-            seen = leave_out(labelled, FOLDS.get(fold, ()))
+            seen, (steps, rate) = leave_out(labelled, FOLDS[fold]), WITHOUT
             path.write_bytes(tune(seen, load_model(str(start)), steps, seed=1, rate=rate).content)
             print(path, flush=True)
 
@@ -179,14 +178,14 @@ if __name__ == "__main__":
     parser.add_argument("data", type=Path)
     parser.add_argument("work", type=Path)
     parser.add_argument("--encoder", type=Path)
-    parser.add_argument("--fold", choices=["all", *FOLDS], action="append", help="train only these")
+    parser.add_argument("--fold", choices=FOLDS, action="append", help="train only these")
     parser.add_argument("--method", choices=["learned", "texture"], default="learned")
     parser.add_argument("--model")
     parser.add_argument("--glacier", default="jakobshavn-south")
     given = parser.parse_args()
     given.work.mkdir(parents=True, exist_ok=True)
     if given.step == "train":
-        train(given.data, given.work, given.encoder, given.fold or ["all", *FOLDS])
+        train(given.data, given.work, given.encoder, given.fold or list(FOLDS))
     elif given.step == "score":
         score(given.data, given.work.resolve(), given.method)
     elif given.step == "fine":

@@ -21,7 +21,8 @@ def test_an_image_comes_back_as_it_was_used_at_half_the_size(middle, spread, tmp
     cache, plain = Cache(str(tmp_path)), image(0, middle, spread)
     small = packed(plain, ["hh"])
     xr.testing.assert_allclose(small[["hh"]], plain[["hh"]], rtol=0, atol=spread / 300)
-    xr.testing.assert_allclose(small.drop_vars("hh"), plain.drop_vars("hh"), rtol=0, atol=2e-5)
+    xr.testing.assert_allclose(small[["empty", "flat"]], plain[["empty", "flat"]], rtol=0, atol=2e-5)
+    xr.testing.assert_allclose(small["cloud"], plain["cloud"], rtol=0, atol=1 / 128)
     sizes = [
         Path(cache.write("strip", key, each).uri).stat().st_size
         for key, each in (("aa", plain), ("bb", small))
@@ -36,3 +37,14 @@ def test_one_bright_target_does_not_coarsen_the_rest(outlier):
     plain = image(1, 100, 10)
     plain["hh"][0, 0] = outlier
     xr.testing.assert_identical(packed(plain, ["hh"])["hh"], plain["hh"])
+
+
+def test_a_mask_with_nothing_in_it_takes_no_space_unless_it_has_gaps(tmp_path):
+    cache, plain = Cache(str(tmp_path)), image(2, 0.5, 0.2)[["hh"]]
+    sizes = []
+    for masks in ({}, {"cloud": xr.zeros_like(plain["hh"])}, {"cloud": 0 * plain["hh"]}):
+        sizes.append(
+            Path(cache.write("strip", "aa", small := packed(plain.assign(masks), ["hh"])).uri).stat().st_size
+        )
+        xr.testing.assert_identical(cache.read("strip", "aa"), small)
+    assert np.diff(sizes) == pytest.approx([0, plain["hh"].size], abs=200)

@@ -56,11 +56,15 @@ def test_reference_sets_are_read_with_their_fronts_between_sea_and_ice(reference
     assert min((near == SEA).mean(), (near == GLACIER).mean()) > 0.3
 
 
-def test_the_packaged_model_comes_back_from_onnx_unchanged():
+def test_the_packaged_models_integers_give_what_its_weights_do_and_it_comes_back_from_onnx():
     torch = pytest.importorskip("torch")
     from firnline.training.weights import from_onnx, to_onnx
 
-    inputs = np.random.default_rng(0).normal(size=(1, 3, 96, 48)).astype(np.float32)
-    network, expected = from_onnx(load_model()), load_model()(inputs)
-    assert network(torch.from_numpy(inputs)).detach().numpy() == pytest.approx(expected, abs=1e-3)
-    assert FrontModel("again", to_onnx(network, {}))(inputs) == pytest.approx(expected, abs=1e-3)
+    network, random = from_onnx(load_model()), np.random.default_rng(5)
+    again = FrontModel("again", to_onnx(network, {}))
+    assert all(map(torch.equal, network.state_dict().values(), from_onnx(again).state_dict().values()))
+    for example in synthetic_examples(4, seed=5):
+        inputs = draw(example, (160, 64), random)[0][None]
+        floats = torch.sigmoid(network(torch.from_numpy(inputs))).detach().numpy()
+        for model in (load_model(), again):
+            assert np.abs(1 / (1 + np.exp(-model(inputs))) - floats).mean() < 0.02

@@ -1,4 +1,4 @@
-"""Halves the size of cached images: 16-bit integers with a scale and offset (CF conventions, 8.1)."""
+"""Makes cached images small: integers with a scale and offset (CF conventions, 8.1), and no empty masks."""
 
 import math
 from collections.abc import Collection
@@ -9,14 +9,42 @@ import xarray as xr
 _FILL, _STEPS = -32768, 65_000
 # A band is left as it is unless its middle half spans this many steps.
 _LEAST_STEPS = 200
+_MASKS, _MASK_STEP = ("cloud", "cloud_shadow", "saturated"), np.float32(1 / 64)
 
 
 def packed(image: xr.Dataset, bands: Collection[str]) -> xr.Dataset:
     """An image with the values that it will have once stored, so that no result depends on the cache."""
     layers = {
-        name: _packed(layer.variable, name in bands) for name, layer in image.items() if layer.ndim == 2
+        name: _mask(layer.variable) if name in _MASKS else _packed(layer.variable, name in bands)
+        for name, layer in image.items()
+        if layer.ndim == 2
     }
     return image.assign(layers)
+
+
+def without_empty_masks(image: xr.Dataset) -> xr.Dataset:
+    """Each is left as one zero, which `with_empty_masks` spreads again."""
+    empty = [name for name in _MASKS if name in image and not image[name].values.any()]
+    return image.assign(
+        {name: ((), np.float32(0), {"fills": " ".join(map(str, image[name].dims))}) for name in empty}
+    )
+
+
+def with_empty_masks(image: xr.Dataset) -> xr.Dataset:
+    dims = {
+        name: layer.attrs["fills"].split()
+        for name, layer in image.variables.items()
+        if "fills" in layer.attrs
+    }
+    return image.assign(
+        {name: (own, np.zeros([image.sizes[d] for d in own], np.float32)) for name, own in dims.items()}
+    )
+
+
+def _mask(layer: xr.Variable) -> xr.Variable:
+    encoding = {"dtype": "int8", "scale_factor": _MASK_STEP, "_FillValue": -128}
+    values = np.rint(layer.to_numpy().astype(np.float32) / _MASK_STEP) * _MASK_STEP
+    return xr.Variable(layer.dims, values, layer.attrs, encoding)
 
 
 def _packed(layer: xr.Variable, is_band: bool) -> xr.Variable:

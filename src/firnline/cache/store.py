@@ -9,6 +9,7 @@ from pathlib import Path
 
 import xarray as xr
 
+from firnline.cache.packing import with_empty_masks, without_empty_masks
 from firnline.errors import ServiceError
 from firnline.records import Raster
 from firnline.storage import filesystem, is_remote, redact
@@ -33,7 +34,7 @@ class Cache:
 
     def read(self, kind: str, key: str) -> xr.Dataset | None:
         data = self.read_bytes(kind, key)
-        return None if data is None else xr.load_dataset(io.BytesIO(data), engine="scipy")
+        return None if data is None else with_empty_masks(xr.load_dataset(io.BytesIO(data), engine="scipy"))
 
     def read_bytes(self, kind: str, key: str) -> bytes | None:
         """The entry as classic NetCDF, or None if it is missing or damaged."""
@@ -51,7 +52,7 @@ class Cache:
 
     def write(self, kind: str, key: str, dataset: xr.Dataset) -> Raster:
         """Attributes are text or numbers. Classic NetCDF has no unsigned or 64-bit integers."""
-        data = bytes(dataset.to_netcdf(engine="scipy"))
+        data = bytes(without_empty_masks(dataset).to_netcdf(engine="scipy"))
         data += _seal(data)  # NetCDF readers ignore what follows the last variable
         fs, path = filesystem(self._url(kind, key))
         try:

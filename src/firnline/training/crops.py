@@ -43,7 +43,6 @@ def draw(
     edge = np.exp(-0.5 * (distance / max(step, 55 / example.cell_m)) ** 2)
     edge[(surface == UNKNOWN) & (edge < 0.1)] = np.nan
     image = _alter_surfaces(image, surface, edge, random)
-    image = _cliff(image, surface, distance / step, random)
     image = _rifts(image, surface, random)
     image = _shadows(_cloud(image, surface, edge, random), random)
     image = _cut_short(image, surface, random)
@@ -133,21 +132,6 @@ def _alter_surfaces(image: Floats, surface: NDArray[np.uint8], edge: Floats, ran
         limit = (limit - random.uniform(0, image.shape[0])) / random.uniform(1, 10)
         image = image * np.exp(np.tanh(limit) * random.normal(0, 0.3)).astype(np.float32)
     return image
-
-
-def _cliff(image: Floats, surface: NDArray[np.uint8], cells: Floats, random: Generator) -> Floats:
-    """A sunlit face, which belongs to the ice, or a long shadow, which lies on the sea. Each has a second
-    edge that is no front. `cells` is the distance from the front."""
-    if (choice := random.random()) > 0.25:
-        return image
-    lit = choice < 0.17
-    width = random.uniform(1.5, 5) * np.clip(1 + 0.6 * noise(random, image.shape, 2.5), 0, 1.5)
-    band = np.clip(np.minimum(width, 0.9 * cells.max()) - cells, 0, 1) * (
-        surface == (GLACIER if lit else SEA)
-    )
-    return (image * (1 + band * (random.uniform(0.15, 0.9) if lit else -random.uniform(0.3, 0.8)))).astype(
-        np.float32
-    )
 
 
 def _rifts(image: Floats, surface: NDArray[np.uint8], random: Generator) -> Floats:

@@ -136,4 +136,8 @@ def test_a_model_of_the_last_release_is_fine_tuned(firnline, home, processed):
     firnline("train", "--reviewed", "--steps", 2, "--out", "mine.onnx")
     tuned = load_model("mine.onnx")
     assert load_model(str(old)).version.encode() in tuned.content
-    assert len(tuned.content) == pytest.approx(old.stat().st_size, rel=0.01)
+    from firnline.training.weights import from_onnx
+
+    before, after = (from_onnx(each).state_dict() for each in (load_model(str(old)), tuned))
+    assert before.keys() == after.keys()
+    assert after["head.weight"].numpy() == pytest.approx(before["head.weight"].numpy(), abs=0.01)

@@ -85,8 +85,7 @@ def radar_zones(
     if not winters:
         lacking = "no elevation thresholds for this region" if elevation_m is not None else "no DEM"
         raise NoResult(f"{lacking}, and no winter scene of the same track")
-    strip = replace(strip, signal=_mean_db(sigma0_db, inside), usable=strip.usable & np.isfinite(fall))
-    return _by_winter(strip, winters)
+    return _by_winter(replace(strip, usable=strip.usable & np.isfinite(fall)), winters)
 
 
 def _by_thresholds(strip: _Strip, elevation_m: Floats, highest_m: float) -> ZoneMap:
