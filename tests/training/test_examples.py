@@ -65,6 +65,8 @@ def test_the_packaged_models_integers_give_what_its_weights_do_and_it_comes_back
     assert all(map(torch.equal, network.state_dict().values(), from_onnx(again).state_dict().values()))
     for example in synthetic_examples(4, seed=5):
         inputs = draw(example, (160, 64), random)[0][None]
-        floats = torch.sigmoid(network(torch.from_numpy(inputs))).detach().numpy()
+        floats = network(torch.from_numpy(inputs)).detach()
         for model in (load_model(), again):
-            assert np.abs(1 / (1 + np.exp(-model(inputs))) - floats).mean() < 0.02
+            integers = torch.from_numpy(model(inputs))
+            assert (integers[:, :3].softmax(1) - floats[:, :3].softmax(1)).abs().mean() < 0.04
+            assert (integers[:, 3].sigmoid() - floats[:, 3].sigmoid()).abs().mean() < 0.01

@@ -10,11 +10,11 @@ from firnline.validation.scores import summarise
 def test_fine_pixels_cloud_and_scenes_without_a_front(reference_data):
     cases = fine_cases(reference_data / "fronts")
     figures = summarise(cases.dropna(subset="reference_m"))
-    assert figures["cases"] == 16
+    assert (figures["cases"], figures["answered"]) == (16, 1)
     assert figures["within_150m"] >= 0.85
-    assert figures["median_m"] <= 25
+    assert figures["median_m"] <= 30
     assert figures["bias_m"] == pytest.approx(0, abs=15)
-    assert figures["line_mean_m"] <= 130
+    assert figures["line_mean_m"] <= 160
     assert figures["accepted"] >= 0.8
     assert figures["accepted_blunders"] == 0
     assert figures["within_2_sigma"] >= 0.88

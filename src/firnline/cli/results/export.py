@@ -45,5 +45,7 @@ def export(
         raise InputError(f"--{unfit[0].replace('_', '-')} does not apply to {what}")
     frame = getattr(Project(), what)(**given)
     shell.print_written(write_frame(frame, out, what), len(frame))
+    if what == "melt" and frame.empty:
+        logging.getLogger(__name__).warning("melt seasons need a DEM, and three radar scenes in a year")
     if what == "glims" and not analyst:
         logging.getLogger(__name__).warning('GLIMS needs a name: give --analyst "Surname, Given names"')

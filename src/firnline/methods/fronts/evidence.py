@@ -1,8 +1,7 @@
 """What speaks for a line being the front, and how far off it may be.
 
-The weights were fitted on ten glaciers, as seen by small networks that were trained without them, and the
-scale of the uncertainty on Jakobshavn, as seen by the ResNet without it.
-`benchmarks.fronts_calibration` fits them.
+`benchmarks.fronts_calibration` fitted the weights on ten glaciers, each as seen by a network that was trained
+without it.
 """
 
 import numpy as np
@@ -13,8 +12,8 @@ from firnline.methods.fronts.maps import CELL_M, Maps
 
 Evidence = dict[str, float]
 
-SCORE_WEIGHTS = (5.13, 0.9, 0.52, -0.74, -1.0, -1.1)
-SIGMA_WEIGHTS = (3.15, -2.01, 0.45, 1.02, 0.04)
+SCORE_WEIGHTS = (4.98, 1.38, -0.03, -0.86, -1.16, -0.48)
+SIGMA_WEIGHTS = (3.07, -1.53, 1.33, 1.11, 0.62)
 LEAST_SIGMA_M = 20.0
 # The edge of a bank of cloud passes for a weak front, so optical scenes must show a strong one.
 FAINT = {"sar": 0.2, "optical": 0.3}

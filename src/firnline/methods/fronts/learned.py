@@ -12,7 +12,7 @@ from firnline.methods.fronts.maps import Maps, Network, predict
 from firnline.methods.fronts.options import LearnedOptions
 from firnline.methods.fronts.records import Candidate, StripImage
 
-VERSION = 5
+VERSION = 6
 SPARE_LINES = 1
 # The second pass is for the candidates whose score is this near the best.
 PLAUSIBLE = 3.0
