@@ -2,8 +2,9 @@
 
 python -m benchmarks.scenes [--all]
 
-`--all` adds how time grows with the number of glaciers. Each measurement has a process of its own, on one
-thread. Needs Linux, 4 GB of memory and 2 GB of disk.
+`--all` adds repeats, Landsat's plain way with its filter, S3 without threads, and ten times the glaciers.
+Each measurement has a process of its own, on one thread.
+Needs Linux, 4 GB of memory and 2 GB of disk.
 """
 
 import os
@@ -162,17 +163,17 @@ def measure(work, ref, glaciers, dem, repeats=1):
     return seconds
 
 
-def from_s3(ref, glaciers, dem, folder):
+def from_s3(ref, glaciers, dem, folder, long):
     """By the wall clock, from a store that takes DELAY_S longer over each request."""
     server, paths, sizes = S3(folder / "s3"), list(files(ref).values()), Counter()
-    firnline(ref, glaciers, dem, sizes)
-    print("  cache a case, kB:", {kind: round(size / len(glaciers) / 1000) for kind, size in sizes.items()})
+    firnline(ref, glaciers[:5], dem, sizes)
+    print("  cache a case, kB:", {kind: round(size / 5000) for kind, size in sizes.items()})
     try:
         with patch.dict(os.environ, server.environment):
             fs, path = filesystem(uri := f"{server.bucket('scenes')}/{Path(ref.uri).name}")
             fs.put(ref.uri, path, recursive=True)
             remote = ref.model_copy(update={"uri": uri})
-            for some, threads in ((glaciers[:1], 1), (glaciers, 1), (glaciers, job.REMOTE_THREADS)):
+            for some, threads in [(glaciers[:1], 1), *[(glaciers, 1)] * long, (glaciers, job.REMOTE_THREADS)]:
                 port = httpx.URL(server.environment["AWS_ENDPOINT_URL"]).port
                 with counting_relay(port, DELAY_S) as relay, patch.object(job, "REMOTE_THREADS", threads):
                     os.environ["AWS_ENDPOINT_URL"] = f"http://127.0.0.1:{relay.port}"
@@ -193,20 +194,20 @@ def from_s3(ref, glaciers, dem, folder):
     print(f"  share of the bytes fetched: {fetched:.2f}; under the strips: {needed:.2f}")
 
 
-def compare(make, folder, growth):
+def compare(make, folder, long):
     ref, many, dem_path = make(folder, MANY[make])
     dem, fives = dem_record(dem_path), np.linspace(0, len(many) - 5, GLACIERS // 5) // 5
     glaciers = [glacier for index, glacier in enumerate(many) if index // 5 in fives]
     print(make.__name__)
-    own = measure(firnline, ref, glaciers, dem, 3)
-    for work in [plain] if ref.kind == "sar" else [plain, plain_unfiltered]:
+    own = measure(firnline, ref, glaciers, dem, 3 if long else 1)
+    for work in [plain] if ref.kind == "sar" else [*[plain] * long, plain_unfiltered]:
         print(f"    that / Firnline: {measure(work, ref, glaciers, dem) / own:.1f}")
     print(f"    Firnline / that: {own / measure(floor, ref, glaciers, dem):.1f}")
-    if growth:
+    if long:
         ratio = measure(firnline, ref, many, dem) / measure(tenths, ref, many, dem)
         print(f"    ten times the glaciers take {ratio:.1f} times as long")
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        pool.submit(from_s3, ref, glaciers, dem, folder).result()
+        pool.submit(from_s3, ref, glaciers, dem, folder, long).result()
 
 
 def main():
