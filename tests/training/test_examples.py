@@ -63,10 +63,10 @@ def test_the_packaged_models_integers_give_what_its_weights_do_and_it_comes_back
     network, random = from_onnx(load_model()), np.random.default_rng(5)
     again = FrontModel("again", to_onnx(network, {}))
     assert all(map(torch.equal, network.state_dict().values(), from_onnx(again).state_dict().values()))
-    for example in synthetic_examples(4, seed=5):
-        inputs = draw(example, (160, 64), random)[0][None]
-        floats = network(torch.from_numpy(inputs)).detach()
-        for model in (load_model(), again):
-            integers = torch.from_numpy(model(inputs))
-            assert (integers[:, :3].softmax(1) - floats[:, :3].softmax(1)).abs().mean() < 0.04
-            assert (integers[:, 3].sigmoid() - floats[:, 3].sigmoid()).abs().mean() < 0.01
+    strips = [draw(example, (160, 64), random)[0][None] for example in synthetic_examples(12, seed=5)]
+    inputs = torch.from_numpy(np.concatenate(strips))
+    floats, has_data = network(inputs).detach(), inputs[:, 2] == 0  # it learns nothing of the other cells
+    for model in (load_model(), again):
+        integers = torch.from_numpy(np.concatenate([model(strip) for strip in strips]))
+        assert (integers[:, :3].softmax(1) - floats[:, :3].softmax(1)).abs().mean(1)[has_data].mean() < 0.03
+        assert (integers[:, 3].sigmoid() - floats[:, 3].sigmoid()).abs()[has_data].mean() < 0.01
