@@ -40,7 +40,8 @@ def test_the_examples_that_read_results(database, tmp_path):
 def test_importing_the_package_loads_nothing_heavy_and_reading_needs_no_prefect():
     script = (
         "import sys, firnline.cli; assert not {'numpy', 'pydantic'} & set(sys.modules); "
-        "firnline.Project; assert not {'prefect', 'matplotlib', 'numba'} & set(sys.modules)"
+        "import firnline.flows.idle, firnline.flows.launch; firnline.Project; "
+        "assert not {'prefect', 'matplotlib', 'numba', 'pystac'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script], check=True)
 

@@ -48,3 +48,15 @@ def test_a_mask_with_nothing_in_it_takes_no_space_unless_it_has_gaps(tmp_path):
         )
         xr.testing.assert_identical(cache.read("strip", "aa"), small)
     assert np.diff(sizes) == pytest.approx([0, plain["hh"].size], abs=200)
+
+
+@pytest.mark.parametrize(
+    ("spread_db", "step_db", "share"), [(2, 0.125, 0.26), (6, 0.25, 0.26), (12, 0.002, 0.51)]
+)
+def test_decibels_take_a_byte_unless_their_range_needs_more(spread_db, step_db, share, tmp_path):
+    cache, plain = Cache(str(tmp_path)), image(3, -12, spread_db)[["hh"]]
+    small = packed(plain, ["hh"], in_db=True)
+    xr.testing.assert_allclose(small, plain, rtol=0, atol=step_db / 2)
+    assert abs((small - plain)["hh"].mean()) < 0.002
+    assert Path(cache.write("strip", "aa", small).uri).stat().st_size < share * plain["hh"].nbytes
+    xr.testing.assert_identical(cache.read("strip", "aa"), small)

@@ -20,6 +20,7 @@ from firnline.steps import fronts
 from firnline.steps.case import Case
 from firnline.steps.placement import placed
 from firnline.steps.strips import Strips, strip_parameters
+from tests.sensors.optical_products import CORNER, CRS, LANDSAT, write_landsat
 from tests.sensors.radar_products import GEOD, Radarsat, grid_at, write_dem, write_tiff
 
 
@@ -192,3 +193,19 @@ class TestCoregistration:
         assert front.position_m == pytest.approx(3001, abs=12)
         assert front.details["coregistration"]["order"] == order
         assert front.details["placement_m"] == pytest.approx(np.hypot(20, 10), rel=0.2)
+
+
+def test_an_optical_strip_is_stored_once_and_a_damaged_band_costs_no_other(tmp_path):
+    nir = np.random.default_rng(0).integers(10_000, 30_000, (80, 80), np.uint16)
+    (product := tmp_path / LANDSAT).mkdir()
+    ref, (west, north) = SceneRef(uri=str(write_landsat(product, nir))), CORNER
+    line = shapely.LineString([(west + 300, north - 1200), (west + 2100, north - 1200)])
+    glacier = Glacier("g", centerline=reproject(line, CRS, WGS84), width_m=600)
+
+    strips = strips_of(ref, glacier, tmp_path / "whole")
+    alone, both = strips.image(["nir"]), strips.image(["red", "nir"])
+    assert "red" not in alone and alone["nir"].equals(both["nir"])
+    assert len(list((tmp_path / "whole").rglob("*.nc"))) == 1
+
+    (product / f"{LANDSAT}_B4.TIF").write_bytes(b"II*\0 cut short")
+    assert strips_of(ref, glacier, tmp_path / "damaged").image(["nir"])["nir"].equals(alone["nir"])

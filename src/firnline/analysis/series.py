@@ -8,6 +8,7 @@ from typing import Any, get_args
 
 from firnline.analysis.direction import REVERSED
 from firnline.analysis.seasons import judge_season, season_parameters
+from firnline.methods.fronts import series, texture
 from firnline.methods.fronts.records import Anchor, Choice, Observation, Option
 from firnline.methods.standing import agree, is_sure, starting_front
 from firnline.parameters import FrontMethod, Parameters
@@ -153,8 +154,6 @@ def reconciling_parameters(parameters: Parameters) -> list[Any]:
 
 def series_parameters(method: str, parameters: Parameters) -> dict[str, Any]:
     """All that `choose_fronts` depends on beside the data."""
-    from firnline.methods.fronts import series  # numba is slow to import
-
     if method == "texture":
         return {"version": 1, "search_m": parameters.texture.search_m}
     return {"version": series.VERSION, **parameters.series.model_dump()}
@@ -164,8 +163,6 @@ def choose_fronts(
     method: str, observations: Sequence[Observation], anchors: Sequence[Anchor], parameters: Parameters
 ) -> list[Choice]:
     """One choice for each observation, in their order."""
-    from firnline.methods.fronts import series, texture
-
     if method == "texture":
         return texture.reconcile(observations, anchors, parameters.texture)
     return series.reconcile(observations, anchors, parameters.series)

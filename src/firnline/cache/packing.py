@@ -6,16 +6,18 @@ from collections.abc import Collection
 import numpy as np
 import xarray as xr
 
-_FILL, _STEPS = -32768, 65_000
+_STEPS = {"int8": 250, "int16": 65_000}
+# Speckle is several times this even where a hundred looks are averaged, so it hides the steps.
+_COARSEST_DB = 0.25
 # A band is left as it is unless its middle half spans this many steps.
 _LEAST_STEPS = 200
 _MASKS, _MASK_STEP = ("cloud", "cloud_shadow", "saturated"), np.float32(1 / 64)
 
 
-def packed(image: xr.Dataset, bands: Collection[str]) -> xr.Dataset:
+def packed(image: xr.Dataset, bands: Collection[str], in_db: bool = False) -> xr.Dataset:
     """An image with the values that it will have once stored, so that no result depends on the cache."""
     layers = {
-        name: _mask(layer.variable) if name in _MASKS else _packed(layer.variable, name in bands)
+        name: _mask(layer.variable) if name in _MASKS else _packed(layer.variable, name in bands, in_db)
         for name, layer in image.items()
         if layer.ndim == 2
     }
@@ -47,7 +49,7 @@ def _mask(layer: xr.Variable) -> xr.Variable:
     return xr.Variable(layer.dims, values, layer.attrs, encoding)
 
 
-def _packed(layer: xr.Variable, is_band: bool) -> xr.Variable:
+def _packed(layer: xr.Variable, is_band: bool, in_db: bool) -> xr.Variable:
     values = layer.to_numpy()
     plain = xr.Variable(layer.dims, values, layer.attrs)
     if values.dtype != np.float32:
@@ -57,11 +59,15 @@ def _packed(layer: xr.Variable, is_band: bool) -> xr.Variable:
         low = high = 0.0
     if not math.isfinite(high - low):
         return plain
+    dtype = "int8" if is_band and in_db and high - low <= _STEPS["int8"] * _COARSEST_DB else "int16"
     # Powers of two, so that float32 holds every step exactly.
-    step = 2.0 ** math.ceil(math.log2(max((high - low) / _STEPS, abs(low) / 2**22, abs(high) / 2**22, 1e-30)))
-    some = values[::5, ::5][np.isfinite(values[::5, ::5])]
-    if is_band and some.size and np.ptp(np.percentile(some, [25, 75])) < _LEAST_STEPS * step:
-        return plain
+    least = max((high - low) / _STEPS[dtype], abs(low) / 2**22, abs(high) / 2**22, 1e-30)
+    step = 2.0 ** math.ceil(math.log2(least))
+    if is_band and dtype == "int16":
+        some = values[::5, ::5][np.isfinite(values[::5, ::5])]
+        if some.size and np.ptp(np.percentile(some, [25, 75])) < _LEAST_STEPS * step:
+            return plain
     scale, offset = np.float32(step), np.float32(round((low + high) / 2 / step) * step)
-    encoding = {"dtype": "int16", "scale_factor": scale, "add_offset": offset, "_FillValue": _FILL}
+    fill = np.iinfo(dtype).min
+    encoding = {"dtype": dtype, "scale_factor": scale, "add_offset": offset, "_FillValue": fill}
     return xr.Variable(layer.dims, np.rint(values / scale) * scale, layer.attrs, encoding)

@@ -1,9 +1,9 @@
 """Block means, and values between pixels. No data takes no part in either."""
 
-import numba
 import numpy as np
 
 from firnline.methods.arrays import Floats
+from firnline.methods.compiled import compiled
 
 
 def block_means(pixels: Floats, looks: tuple[int, int]) -> tuple[Floats, Floats]:
@@ -45,7 +45,7 @@ def bilinear(pixels: Floats, rows: Floats, cols: Floats, shares: Floats | None =
     return values
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@compiled
 def _bilinear(pixels: Floats, shares: Floats, rows: Floats, cols: Floats, values: Floats) -> None:
     last_row, last_col = pixels.shape[0] - 1, pixels.shape[1] - 1
     for point in range(len(rows)):
@@ -99,7 +99,7 @@ def cubic_surface(x: Floats, y: Floats, bounds: tuple[float, float, float, float
     return values
 
 
-@numba.njit(cache=True, nogil=True, error_model="numpy")
+@compiled
 def _cubic_surface(x: Floats, y: Floats, bounds: Floats, terms: Floats, values: Floats) -> None:
     west, south, per_x, per_y = bounds[0], bounds[1], 1 / (bounds[2] - bounds[0]), 1 / (bounds[3] - bounds[1])
     a, b, c, d, e, f, g, h, i, j = terms

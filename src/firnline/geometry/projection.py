@@ -11,6 +11,7 @@ import shapely
 from pyproj import Transformer
 from shapely.geometry.base import BaseGeometry
 
+from firnline.geometry.interpolation import cubic_surface
 from firnline.methods.arrays import Floats
 
 WGS84 = "EPSG:4326"
@@ -84,8 +85,6 @@ def apply_smooth(
     fitted = exact @ _FIT.T
     if np.abs(fitted @ _TERMS.T - exact).max() > tolerance:
         return function(x, y)
-    from firnline.geometry.interpolation import cubic_surface  # numba is slow to import
-
     first, second = (cubic_surface(x, y, (x0, y0, x1, y1), terms) for terms in fitted)
     return first, second
 

@@ -12,6 +12,7 @@ from rasterio.enums import ColorInterp, MaskFlags
 from rasterio.io import DatasetReader
 from rasterio.windows import Window
 
+from firnline.geometry import interpolation
 from firnline.geometry.grid import Grid
 from firnline.geometry.projection import WGS84, apply_smooth, transformer
 from firnline.methods.arrays import Floats
@@ -130,8 +131,6 @@ class Windows:
 
     def sample(self, read: Read, cubic: bool = False) -> Floats:
         """Bilinear or cubic values, after averaging blocks of `looks` pixels. NaN off the raster."""
-        from firnline.geometry import interpolation  # numba is slow to import
-
         values = np.full(self._points, np.nan, np.float32)
         interpolate = interpolation.cubic if cubic else interpolation.bilinear
         for patch, window, rows, cols in self._patches:

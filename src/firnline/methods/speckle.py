@@ -9,7 +9,6 @@ from typing import get_args
 import numpy as np
 
 from firnline.errors import InputError
-from firnline.methods import speckle_kernels as kernels
 from firnline.methods.arrays import Floats, Mask
 from firnline.methods.options import SpeckleFilter
 
@@ -60,6 +59,8 @@ def despeckle(
 def _filter(
     padded: Floats, centre: Floats, name: SpeckleFilter, size: int, looks: float, damping: float
 ) -> Floats:
+    from firnline.methods import speckle_kernels as kernels  # numba is slow to import
+
     cu = looks**-0.5
     if name == "median":
         return kernels.median(padded, size, kernels.sorting_network(size * size))

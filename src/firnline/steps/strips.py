@@ -21,7 +21,8 @@ from firnline.geometry.strip import StripFrame
 from firnline.methods.arrays import Mask
 from firnline.methods.coregistration.fit import Warp
 from firnline.methods.coverage import adds_ground, on_one_scale
-from firnline.records import FRONT, Dem, Glacier, Raster, Result
+from firnline.methods.zones.signatures import band_names
+from firnline.records import FRONT, ZONES, Dem, Glacier, Raster, Result
 from firnline.sensors.radar.ground_range import GroundRangeScene
 from firnline.sensors.scene import Scene
 from firnline.steps.case import Case
@@ -156,6 +157,18 @@ class Strips:
     def _image_of(
         self, record: SceneRecord, bands: Sequence[str], grid: Grid | None, front: bool
     ) -> xr.Dataset:
+        """One band of an optical strip comes from the entry that the zones need too, to be read only once."""
+        shared = list(band_names(record.info.bands).values()) if record.info.units == "reflectance" else []
+        is_part = grid is None and len(bands) == 1 and bands[0] in shared
+        if is_part and self.cache and ZONES in self.case.parameters.analyse:
+            try:
+                return self._entry(record, shared, grid, front).drop_vars({*shared} - {*bands})
+            except InputError as error:  # damage to another band must not cost this one
+                if not is_lasting(error):
+                    raise
+        return self._entry(record, bands, grid, front)
+
+    def _entry(self, record: SceneRecord, bands: Sequence[str], grid: Grid | None, front: bool) -> xr.Dataset:
         case, along = self.case, grid is None or "along" in grid.coords
         on_water = front and record.info.needs_dem and along
         if record.info.needs_dem and not on_water and not case.dems:
@@ -173,7 +186,8 @@ class Strips:
 
         place, water = self._place(grid), on_water and case.glacier.terminus
         inputs = [record.version, list(bands), place, dems, ties, water]
-        return self.fetch("strip" if grid is None else "chip", inputs, lambda: packed(sample(), bands))
+        kind, in_db = "strip" if grid is None else "chip", record.info.units == "db"
+        return self.fetch(kind, inputs, lambda: packed(sample(), bands, in_db))
 
     def _joined(
         self,
@@ -205,7 +219,7 @@ class Strips:
             else:
                 reading.rasters.pop()
         if parts:
-            image = packed(image, bands)
+            image = packed(image, bands, record.info.units == "db")
             own, *others = reading.rasters[start:]
             self.fetch(own.kind, ["joined", own.key, [each.key for each in others]], lambda: image)
             reading.rasters.insert(start, reading.rasters.pop())  # the first is the one that people are shown

@@ -169,9 +169,8 @@ def _optical(
 ) -> Classified:
     light, image = illumination(case, strips, inside)
     own = case.parameters.zones.signatures is not None
-    chip = Chip(
-        _whole_width(case, strips.frame, inside), light, strips.frame.spacing_m, signatures(case), own
-    )
+    whole = _whole_width(case, strips.frame, inside)
+    chip = Chip(whole, light, strips.frame.spacing_m, signatures(case), own, wanted=inside)
     zones = optical_zones(
         {band: values[window] for band, values in light.reflectance.items()},
         elevation_m,

@@ -98,6 +98,14 @@ def test_bright_rock_is_no_snow_and_a_gap_in_one_band_is_no_gap_in_the_map():
     assert found[43:57, 13:27].max() < 0.5 < np.minimum(found[:10], found[-10:]).min()
 
 
+def test_a_part_of_a_glacier_is_judged_as_it_is_in_the_whole():
+    chip, part = chip_of(painted(HEIGHT >= 2500)), np.zeros(INSIDE.shape, bool)
+    part[30:70, 15:25] = True
+    found = snow_probability(replace(chip, wanted=part))
+    assert found[part] == pytest.approx(snow_probability(chip)[part], abs=1e-4)
+    assert np.isnan(found[~part]).all()
+
+
 def test_own_signatures_decide_alone():
     chip = chip_of(painted(HEIGHT >= 2700))
     names = {"wet_snow": "bare_ice", "bare_ice": "wet_snow"}

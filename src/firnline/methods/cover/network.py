@@ -46,15 +46,17 @@ class View:
     """With `FINE_STEPS` points a cell, if the scene's pixels are about 10 m."""
     sun_elevation_deg: float
     spacing_m: float = SPACING_M
+    wanted: Mask | None = None
+    """The cells to judge, if the others are only their context."""
 
 
 def context_odds(view: View, weights: Weights) -> Floats:
     """The log odds of snow, from the mean probability of several networks. NaN where `view.nir` is."""
     odds, first = np.full(view.nir.shape, np.nan, np.float32), np.hstack(list(weights["w0"]))
+    wanted = np.isfinite(view.nir) & (True if view.wanted is None else view.wanted)
     box, view = _cropped(view)
     own, order = _own_features(view)
-    parts = encoder.encode(picture(view), np.isfinite(view.nir), first[-encoder.CHANNELS :])
-    for rows, columns, encoded in parts:
+    for rows, columns, encoded in encoder.encode(picture(view), wanted[box], first[-encoder.CHANNELS :]):
         odds[box][rows, columns] = _odds(encoded + own[order[rows, columns]] @ first[: own.shape[1]], weights)
     return odds
 

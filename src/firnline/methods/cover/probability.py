@@ -36,6 +36,8 @@ class Chip:
     """They are the user's, and decide alone."""
     elevation_m: Floats | None = None
     fine_nir: Floats | None = None
+    wanted: Mask | None = None
+    """The cells to judge, if the others are only their context."""
 
     @cached_property
     def seen(self) -> Mask:
@@ -70,7 +72,9 @@ def network_view(chip: Chip, weights: Weights) -> View:
     if blue is None and "red" in chip.bands:
         gain, of_red, of_nir = weights["blue_from_red"]
         blue = gain * np.maximum(chip.bands["red"], 0.02) ** of_red * np.maximum(nir, 0.02) ** of_nir
-    return View(chip.inside, nir, blue, chip.fine_nir, chip.light.sun.elevation_deg, chip.spacing_m)
+    return View(
+        chip.inside, nir, blue, chip.fine_nir, chip.light.sun.elevation_deg, chip.spacing_m, chip.wanted
+    )
 
 
 def snow_evidence(chip: Chip, weights: Weights, context: Floats | None = None) -> Evidence:

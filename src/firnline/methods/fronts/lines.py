@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
-import numba
 import numpy as np
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 from skimage.graph import MCP_Geometric
 
 from firnline.methods.arrays import Floats, Ints
+from firnline.methods.compiled import compiled
 from firnline.methods.fronts import curves
 from firnline.methods.fronts.channels import GLACIER, OTHER, SEA
 from firnline.methods.fronts.maps import CELL_M, Maps
@@ -147,7 +147,7 @@ class Paths:
         return np.array(left[:0:-1] + right)
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def _sweep(gain: Floats, toll: Floats) -> tuple[Floats, Ints]:
     """From the side to the middle: the best totals there, and the row from which each cell was reached."""
     columns, rows = gain.shape

@@ -9,12 +9,12 @@ from collections import defaultdict
 from collections.abc import Sequence
 from itertools import pairwise
 
-import numba
 import numpy as np
 
 from firnline.methods.arrays import Floats, Mask
 from firnline.methods.change.motion import FAR, strays
 from firnline.methods.change.options import KNOWN_SIGMA_M, SeriesOptions
+from firnline.methods.compiled import compiled
 from firnline.methods.fronts.records import Anchor, Choice, Observation
 
 VERSION = 3
@@ -159,7 +159,7 @@ def _moves(gaps_days: Floats, drift_m: float, cell_m: float, options: SeriesOpti
     return np.column_stack(shares), np.exp(-cell_m / np.column_stack(np.broadcast_arrays(*lengths)))
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled
 def _predict(evidence: Floats, shares: Floats, decays: Floats) -> tuple[Floats, float]:
     """Each step's belief from the steps before it, and the log likelihood of them all."""
     steps, cells = evidence.shape

@@ -6,25 +6,15 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cached_property
 from typing import Any, NamedTuple
-from urllib.parse import parse_qsl, urlencode, urlsplit
+from urllib.parse import parse_qsl, urlsplit
 
 import numpy as np
 import shapely
-from pystac_client.stac_api_io import StacApiIO
 from shapely.geometry.base import BaseGeometry
 
 from firnline.errors import InputError, RefusedError, ServiceError
 from firnline.geometry.footprint import split_at_antimeridian
-from firnline.sensors.stac.items import (
-    Json,
-    acquired,
-    fetch,
-    fetch_text,
-    item_footprint,
-    links,
-    parse_document,
-    resolve,
-)
+from firnline.sensors.stac.items import Json, acquired, fetch, item_footprint, links, resolve
 from firnline.storage import is_web, redact
 
 MAX_ITEMS, MAX_DOCUMENTS = 2_000_000, 2_500_000
@@ -179,7 +169,7 @@ class Walk:
 
 
 def _pages(url: str, method: str, parameters: Json) -> Iterator[Found]:
-    from firnline.sensors.stac.search import Pages  # pystac takes a while to load
+    from firnline.sensors.stac.pages import Pages  # pystac takes a while to load
 
     pages = Pages(url)
     for page in pages.get_pages(url, method, parameters):
@@ -206,41 +196,3 @@ def _front_page(url: str, collection: Json) -> tuple[str, Json]:
 def _searches(document: Json) -> list[Json]:
     """Some servers use the same relation for OpenSearch, or for a web page."""
     return [link for link in links(document, "search") if "json" in link.get("type", "json")]
-
-
-class Pages(StacApiIO):
-    """The pages of one search, or of one saved list of items."""
-
-    def __init__(self, url: str) -> None:
-        super().__init__()
-        self.url = url
-        """Of the page last read."""
-        self._asked: set[str] = set()
-
-    def read_text(self, source: Any, *args: Any, **kwargs: Any) -> str:
-        read = self.request if isinstance(source, str) else super().read_text  # which knows no buckets
-        return read(source, *args, **kwargs)
-
-    def request(
-        self,
-        href: str,
-        method: str | None = None,
-        headers: dict[str, str] | None = None,
-        parameters: Json | None = None,
-    ) -> str:
-        self.url = resolve(self.url, href) if self._asked else href
-        body = (parameters or {}) if method == "POST" else None
-        if parameters and body is None:
-            self.url += "&?"["?" not in self.url] + urlencode(parameters)
-        if (asked := json.dumps([self.url, body, headers], sort_keys=True)) in self._asked:
-            raise InputError(f"{redact(self.url)}: its pages go round in a circle")
-        self._asked.add(asked)
-        return fetch_text(self.url, body, headers)
-
-    def json_loads(self, txt: str, *args: Any, **kwargs: Any) -> Json:
-        page = parse_document(txt, self.url)
-        if not isinstance(
-            page.get("features"), list
-        ):  # or an error sent as JSON would pass for the last page
-            raise InputError(f"{redact(self.url)}: its answer is not a page of items")
-        return page
