@@ -196,3 +196,21 @@ def test_a_narrow_glacier_with_little_water_in_view():
     assert accepted
     assert front.position_m == pytest.approx(330, abs=15)
     assert front.uncertainty_m <= 20
+
+
+@pytest.mark.parametrize("units", ["db", "reflectance"])
+@pytest.mark.parametrize(("bend_m", "width_m"), [(0, 2400), (100, 2400), (100, None)])
+def test_the_plain_edge_of_a_smooth_ice_shelf_is_found(units, bend_m, width_m):
+    ice = 4000 - bend_m * (ACROSS / 1000) ** 2 < ALONG
+    looks = 4.4 if units == "db" else 200
+    values = on_strip(np.where(ice, 0.6, 0.05) * np.random.default_rng(0).gamma(looks, 1 / looks, ice.shape))
+    front, _ = found(10 * np.log10(values) if units == "db" else values, units, width_m=width_m)
+    assert front.position_m == pytest.approx(4000, abs=20)
+    assert np.abs(front.along_m - 4000 + bend_m * (front.across_m / 1000) ** 2).mean() < 20
+
+
+def test_a_soft_rise_is_no_shelf_and_radar_knows_no_cloud():
+    soft = gaussian_filter(np.where(ALONG > 4000, 0.6, 0.05), (40, 0))
+    soft = on_strip(soft * np.random.default_rng(0).gamma(4.4, 1 / 4.4, soft.shape)).astype(np.float32)
+    seen = search(StripImage(10 * np.log10(soft), 30, 10, "sar", "db", 2400), load_model(), LearnedOptions())
+    assert (seen.candidates, seen.hidden) == ([], False)

@@ -6,11 +6,12 @@ crevasses and mélange, the line stays where it was.
 """
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
+from scipy.ndimage import gaussian_filter, gaussian_filter1d
 
 from firnline.methods.arrays import Floats, Ints
 from firnline.methods.fronts import curves
 from firnline.methods.fronts.channels import brightness
+from firnline.methods.fronts.lines import Paths
 from firnline.methods.fronts.records import StripImage
 
 # One sigma of the network's line about the cliff. The search goes to REACH times that.
@@ -50,6 +51,21 @@ def place(line: Floats, image: StripImage) -> tuple[Floats, float, float]:
     rise = np.median(step * np.sign(sign))
     moved = curves.untangled(curves.evenly(moved, pixel_m, pixel_m / 2))
     return moved + np.array([image.start_m, 0]), float(step[centre]), float(rise)
+
+
+def steepest_rise(image: StripImage, length_m: float) -> tuple[Floats, float]:
+    """Without the network: the line across the glacier, within so many metres of the strip's start, at which
+    brightness rises most; and that rise as `place` measures it."""
+    middle = image.values.shape[1] // 2
+    half = min(middle, int(image.width_m / 2 / image.spacing_m) + 1) if image.width_m else middle
+    part = image.values[: int(length_m / image.spacing_m), middle - half : middle + half + 1]
+    rise = np.nan_to_num(gaussian_filter(brightness(part, image.units), (1.2, 1), order=(1, 0))).clip(0)
+    paths = Paths(rise / (rise.max() + 1e-30), np.full(rise.shape, 0.1))
+    cells = np.column_stack([paths.through(int(paths.totals.argmax())), np.arange(-half, half + 1)])
+    line, _, whole = place(
+        curves.evenly(cells * image.spacing_m, image.spacing_m, 2 * image.spacing_m), image
+    )
+    return line, whole
 
 
 def _steps(values: Floats, offsets_m: Floats, pixel_m: float, prior_m: float) -> Floats:

@@ -126,11 +126,14 @@ def flags(seen: Evidence, kind: str) -> tuple[str, ...]:
     return tuple(name for name, holds in reasons.items() if holds)
 
 
-def is_possible(seen: Evidence) -> bool:
+def is_cloud_edge(seen: Evidence) -> bool:
     """Ice is nearly as dark as water in SWIR, so a line at which SWIR leaps is the edge of a cloud."""
-    cloud_edge = seen.get("cloud_behind", 0) > 0.5 and seen.get("swir_step", 0) > 0.12
+    return seen.get("cloud_behind", 0) > 0.5 and seen.get("swir_step", 0) > 0.12
+
+
+def is_possible(seen: Evidence) -> bool:
     # The network draws a faint edge where a strip ends.
-    return seen["edge"] >= (LEAST_EDGE if seen["room_m"] > 300 else 2 * SHOWN) and not cloud_edge
+    return seen["edge"] >= (LEAST_EDGE if seen["room_m"] > 300 else 2 * SHOWN) and not is_cloud_edge(seen)
 
 
 def is_worth_a_look(seen: Evidence, kind: str) -> bool:
@@ -138,9 +141,9 @@ def is_worth_a_look(seen: Evidence, kind: str) -> bool:
     return seen["edge"] >= (SHOWN_THROUGH if kind == "optical" and "obscured" in flags(seen, kind) else SHOWN)
 
 
-def is_covered(maps: Maps) -> bool:
-    """Whether enough of the centerline has no data, or is neither sea nor ice, to hide a front."""
+def is_covered(maps: Maps, kind: str) -> bool:
+    """Whether enough of the centerline has no data, or may be cloud, to hide a front."""
     central = np.abs(maps.across_m) <= 300
-    cover = np.maximum(maps.surface[OTHER], ~maps.valid)
+    cover = np.maximum(maps.surface[OTHER] * (kind == "optical"), ~maps.valid)
     cover = cover if maps.cloud is None else np.maximum(cover, maps.cloud)
     return bool((cover[:, central].mean(axis=1) > 0.5).sum() * CELL_M >= COVERED_M)

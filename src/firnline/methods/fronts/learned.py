@@ -7,8 +7,8 @@ import numpy as np
 
 from firnline.methods.arrays import Floats
 from firnline.methods.fronts import cliffs, curves, evidence
-from firnline.methods.fronts.lines import between_walls, follow, trace
-from firnline.methods.fronts.maps import Maps, Network, predict
+from firnline.methods.fronts.lines import APART_CELLS, between_walls, follow, trace
+from firnline.methods.fronts.maps import CELL_M, Maps, Network, predict
 from firnline.methods.fronts.options import LearnedOptions
 from firnline.methods.fronts.records import Candidate, StripImage
 
@@ -43,7 +43,7 @@ def find_fronts(strip: StripImage, network: Network, options: LearnedOptions) ->
 def search(strip: StripImage, network: Network, options: LearnedOptions) -> Search:
     """The first pass."""
     maps = predict(strip, network)
-    return Search(candidates(maps, strip, options), evidence.is_covered(maps), maps.direction)
+    return Search(candidates(maps, strip, options), evidence.is_covered(maps, strip.kind), maps.direction)
 
 
 def candidates(maps: Maps, strip: StripImage, options: LearnedOptions) -> list[Candidate]:
@@ -52,19 +52,39 @@ def candidates(maps: Maps, strip: StripImage, options: LearnedOptions) -> list[C
         seen = evidence.measure(maps, line) | {"direction": maps.direction}
         if evidence.is_possible(seen):
             front = follow(maps, line, between_walls(maps, line, strip.width_m))
-            candidate = Candidate(
-                position_m=curves.position_m(front),
-                along_m=front[:, 0],
-                across_m=front[:, 1],
-                uncertainty_m=_uncertainty_m(front, seen, strip),
-                score=evidence.score(seen),
-                flags=evidence.flags(seen, strip.kind),
-                evidence=seen,
-            )
-            found.append(candidate)
-    if not any(evidence.is_worth_a_look(candidate.evidence, strip.kind) for candidate in found):
+            found.append(_candidate(front, seen, strip))
+    found.sort(key=lambda candidate: -candidate.score)
+    if all("faint_front" in each.flags for each in found) and (step := _plain_step(maps, strip)):
+        others = [each for each in found if abs(each.position_m - step.position_m) > APART_CELLS * CELL_M]
+        found = [replace(step, score=max([step.score, *(each.score + 1 for each in others)])), *others]
+    elif not any(evidence.is_worth_a_look(candidate.evidence, strip.kind) for candidate in found):
         return []
-    return sorted(found, key=lambda candidate: -candidate.score)[: options.candidates]
+    return found[: options.candidates]
+
+
+def _plain_step(maps: Maps, strip: StripImage) -> Candidate | None:
+    """The network takes smooth ice without walls, such as a shelf, for a bank of cloud. A step that is sharp
+    all across is no cloud, but may be the edge of sea ice, so it keeps the flags of a faint front."""
+    if min(strip.values.shape) < 2 * APART_CELLS:
+        return None
+    front, rise = cliffs.steepest_rise(strip, len(maps.valid) * CELL_M)
+    if rise < evidence.PLAIN_STEP[0]:
+        return None
+    line = np.interp(maps.across_m, front[:, 1], front[:, 0] / CELL_M).clip(0, len(maps.valid) - 1)
+    seen = evidence.measure(maps, line) | {"direction": maps.direction}
+    return None if evidence.is_cloud_edge(seen) else _candidate(front, seen, strip)
+
+
+def _candidate(front: Floats, seen: evidence.Evidence, strip: StripImage) -> Candidate:
+    return Candidate(
+        position_m=curves.position_m(front),
+        along_m=front[:, 0],
+        across_m=front[:, 1],
+        uncertainty_m=_uncertainty_m(front, seen, strip),
+        score=evidence.score(seen),
+        flags=evidence.flags(seen, strip.kind),
+        evidence=seen,
+    )
 
 
 def sharpen(found: list[Candidate], pixel_m: float, kind: str, close_up: CloseUp) -> list[Candidate]:
