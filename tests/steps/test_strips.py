@@ -195,6 +195,24 @@ class TestCoregistration:
         assert front.details["placement_m"] == pytest.approx(np.hypot(20, 10), rel=0.2)
 
 
+def test_each_joined_image_is_cached_with_its_own_bands(tmp_path):
+    nir, records = np.random.default_rng(0).integers(10_000, 30_000, (80, 80), np.uint16), []
+    for name, gap in (("west", np.s_[:, 45:]), ("east", np.s_[:, :35])):
+        (product := tmp_path / name / LANDSAT).mkdir(parents=True)
+        (tile := nir.copy())[gap] = 0
+        ref = SceneRef(uri=str(write_landsat(product, tile)))
+        records.append(SceneRecord(ref, open_scene(ref).info.model_copy(update={"scene_id": name}), name))
+    west, north = CORNER
+    line = shapely.LineString([(west + 300, north - 1200), (west + 2100, north - 1200)])
+    glacier = Glacier("g", centerline=reproject(line, CRS, WGS84), width_m=600)
+    case, cache = Case(glacier, replace(records[0], mates=(records[1],)), Parameters()), Cache(str(tmp_path))
+    for bands in (["nir"], ["red", "nir"]):
+        strips = Strips(case, cache, lambda scene: open_scene(scene.ref))
+        image = strips.image(bands)
+        assert strips.reading.joined == {"east"}
+        assert cache.read("strip", strips.reading.rasters[0].key)[bands].equals(image[bands])
+
+
 def test_an_optical_strip_is_stored_once_and_a_damaged_band_costs_no_other(tmp_path):
     nir = np.random.default_rng(0).integers(10_000, 30_000, (80, 80), np.uint16)
     (product := tmp_path / LANDSAT).mkdir()

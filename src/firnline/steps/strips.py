@@ -221,7 +221,8 @@ class Strips:
         if parts:
             image = packed(image, bands, record.info.units == "db")
             own, *others = reading.rasters[start:]
-            self.fetch(own.kind, ["joined", own.key, [each.key for each in others]], lambda: image)
+            inputs = ["joined", list(bands), own.key, [each.key for each in others]]
+            self.fetch(own.kind, inputs, lambda: image)
             reading.rasters.insert(start, reading.rasters.pop())  # the first is the one that people are shown
             if record.info.scene_id == self.case.scene.info.scene_id:
                 reading.joined.update(parts)
